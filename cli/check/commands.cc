@@ -1,0 +1,7 @@
+#include "cli/commands.h"
+
+namespace pilotage {
+
+void AddCheckCommand(Command&) {}
+
+}  // namespace pilotage

@@ -1,0 +1,7 @@
+#include "cli/commands.h"
+
+namespace pilotage {
+
+void AddEvaluateCommands(Command&) {}
+
+}  // namespace pilotage

@@ -1,0 +1,15 @@
+#include "cli/command.h"
+#include "cli/commands.h"
+
+int main(int argc, char** argv) {
+  return pilotage::RunProgram(argc, argv, [](pilotage::Command& root) {
+    pilotage::AddRobotCommands(root);
+    pilotage::Command map =
+        root.Subcommand("map", "Build and administer maps.",
+                        "pilotage map build hall drive/ --store maps/");
+    pilotage::AddMapBuildCommands(map);
+    pilotage::AddMapAdminCommands(map);
+    pilotage::AddCheckCommand(root);
+    pilotage::AddEvaluateCommands(root);
+  });
+}

@@ -1,0 +1,1 @@
+target_sources(pilotage PRIVATE commands.cc)

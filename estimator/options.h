@@ -1,0 +1,43 @@
+// Settings of the filter.
+#pragma once
+
+#include <string>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+
+namespace pilotage {
+
+// The five filters of the paper.
+enum class FilterKind {
+  kOdometry,  // Invariant error; ignores the map.
+  kMscEkf,    // Standard error; takes the map as exact.
+  kMscSEkf,   // Standard error; keyframes are Schmidt states.
+  kMscIkf,    // Invariant error; takes the map as exact.
+  kMsocSIkf,  // Invariant error, Schmidt states, observability constraint.
+};
+
+// "odometry", "msc-ekf", "msc-s-ekf", "msc-ikf" or "msoc-s-ikf".
+const char* FilterName(FilterKind kind);
+absl::StatusOr<FilterKind> ParseFilterKind(const std::string& name);
+
+struct FilterOptions {
+  FilterKind kind = FilterKind::kMsocSIkf;
+  int max_clones = 11;          // Past poses in the window.
+  int max_state_features = 15;  // Long tracks whose points stay in the state.
+  double pixel_sigma = 1.0;     // Noise of a tracked point, in pixels.
+
+  // How far the calibration may be off. Zero holds that part fixed.
+  double extrinsic_sigma_rad = 0.005;
+  double extrinsic_sigma_m = 0.01;
+  double time_offset_sigma_s = 0.02;
+
+  // How many keyframes and landmarks keep their exact correlation with the
+  // state. These bound a session's memory.
+  int max_remembered_keyframes = 300;
+  int max_remembered_landmarks = 500;
+
+  absl::Status Validate() const;
+};
+
+}  // namespace pilotage

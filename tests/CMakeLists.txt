@@ -1,0 +1,10 @@
+find_package(GTest REQUIRED)
+
+add_library(pilotage_test_support STATIC support/files.cc)
+target_link_libraries(pilotage_test_support PUBLIC
+  pilotage::sensors GTest::gmock GTest::gtest_main)
+
+foreach(folder geometry sensors estimator vision localizer formats mapstore mapping client
+               server evaluation)
+  add_subdirectory(${folder})
+endforeach()

@@ -1,0 +1,53 @@
+// Turns one robot's images into tracks, and on request into map features.
+#pragma once
+
+#include <Eigen/Geometry>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "sensors/frame.h"
+#include "sensors/rig.h"
+
+namespace pilotage {
+
+struct FrontEndOptions {
+  int max_tracks = 150;
+
+  absl::Status Validate() const;
+};
+
+// How hard to look for points to match against a map.
+enum class SearchEffort {
+  kTracked,   // Cheap: for a guided query while localized.
+  kThorough,  // Fresh points at all scales too: for finding the place.
+};
+
+class FrontEnd {
+ public:
+  // The rig and the options must be valid.
+  FrontEnd(const Rig& rig, const FrontEndOptions& options);
+  ~FrontEnd();
+
+  // Follows the tracks into `images` (in the rig's order and of its sizes; any
+  // may be empty) and starts new ones. `previous_from_current` is the IMU's
+  // rotation since the last call. Without `stereo` the second image is skipped.
+  // The result, sorted by camera and then id, lasts until the next call.
+  const std::vector<TrackPoint>& Track(
+      std::span<const Image> images,
+      const Eigen::Quaterniond& previous_from_current, bool stereo = true);
+
+  // Describes the first image of the last call to Track. `up_in_cam` is the
+  // best known direction against gravity.
+  Features Describe(SearchEffort effort, const Eigen::Vector3d& up_in_cam);
+
+  // Ends tracks that the filter found to be wrong.
+  void Drop(std::span<const int64_t> track_ids);
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace pilotage
