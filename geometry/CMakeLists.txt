@@ -1,3 +1,3 @@
 pilotage_library(geometry
-  SOURCES pose.cc rotation.cc
+  SOURCES p3p.cc pnp.cc pose.cc rotation.cc triangulation.cc
   PUBLIC Eigen3::Eigen)
