@@ -1,0 +1,46 @@
+// Finds what is wrong with a robot's sensors or calibration from its data.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "sensors/estimate.h"
+#include "sensors/frame.h"
+#include "sensors/imu.h"
+#include "sensors/rig.h"
+
+namespace pilotage {
+
+// Needs no running filter, since a faulty rig never starts one. Its memory is
+// bounded, and it stops working once the sensors have passed.
+class SensorDiagnosis {
+ public:
+  explicit SensorDiagnosis(const Rig& rig);  // The rig must be valid.
+  ~SensorDiagnosis();
+
+  // Takes every sample as it came, faulty or not.
+  void AddImu(const ImuSample& sample);
+
+  // Takes every frame's stamp as it arrives, on the camera's clock. This is
+  // how different clocks are found, when no frame is ever tracked.
+  void AddFrameStamp(int64_t time_ns);
+
+  // `time_ns` is on the camera's clock. `images` are those that were tracked,
+  // if any: swapped stereo cameras leave no trace in the tracks.
+  void AddTracks(int64_t time_ns, std::span<const TrackPoint> tracks,
+                 std::span<const Image> images = {});
+
+  // Judges what is left, at the end of a stream.
+  void Finish();
+
+  // Each code is raised once.
+  std::vector<Warning> TakeWarnings();
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace pilotage
