@@ -1,0 +1,122 @@
+#include "evaluation/simulation/feature_simulation.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "evaluation/simulation/points.h"
+
+namespace pilotage {
+namespace {
+
+bool AnyContains(const std::vector<TimeSpan>& spans, double time_s) {
+  return std::any_of(spans.begin(), spans.end(), [&](const TimeSpan& span) {
+    return span.Contains(time_s);
+  });
+}
+
+Keypoint KeypointAt(const Eigen::Vector2d& pixel, int64_t track_id) {
+  return {.x = static_cast<float>(pixel.x()),
+          .y = static_cast<float>(pixel.y()),
+          .track_id = track_id};
+}
+
+}  // namespace
+
+FeatureSimulation::FeatureSimulation(const Rig& rig, Path path,
+                                     FeatureSimulationOptions options,
+                                     std::shared_ptr<const SimulatedMap> map,
+                                     uint64_t seed)
+    : rig_(rig),
+      options_(std::move(options)),
+      map_(std::move(map)),
+      imu_(std::move(path), rig.imu_noise, options_.imu, seed),
+      tracker_(rig, options_.tracker, seed),
+      random_(seed, RandomStream::kQueries) {}
+
+SimulatedStep FeatureSimulation::Next() {
+  SimulatedStep step;
+  step.time_s = static_cast<double>(frames_) / options_.frame_rate_hz;
+  step.time_ns = kSimulationStartNs + ToNanoseconds(step.time_s);
+  step.imu = imu_.SamplesUntil(step.time_ns);
+  step.truth = imu_.StateAt(step.time_ns);
+  step.frame.time_ns = step.time_ns - rig_.time_offset_ns;
+  if (AnyContains(options_.blind, step.time_s)) {
+    tracker_.EndAllTracks();
+  } else {
+    See(&step);
+  }
+  ++frames_;
+  return step;
+}
+
+void FeatureSimulation::See(SimulatedStep* step) {
+  const Pose original_from_local = options_.look_alike.Contains(step->time_s)
+                                       ? options_.original_from_copy
+                                       : Pose();
+  const Pose original_from_cam =
+      original_from_local * step->truth.pose() * rig_.cameras[0].imu_from_cam;
+  std::vector<uint32_t> keyframes;
+  if (map_ && !AnyContains(options_.unmapped, step->time_s)) {
+    keyframes = map_->KeyframesInReach(original_from_cam);
+  }
+  step->frame.tracks = tracker_.Observe(step->truth.pose(), [&] {
+    return OfferLandmark(keyframes, original_from_local.Inverse());
+  });
+
+  const int64_t period = std::max<int64_t>(
+      1, std::llround(options_.query_period_s * options_.frame_rate_hz));
+  if (keyframes.empty() || frames_ % period != 0) return;
+  step->frame.features =
+      options_.landmark_track_fraction > 0
+          ? TrackedLandmarks()
+          : FreshLandmarks(keyframes[random_.Index(keyframes.size())],
+                           original_from_cam);
+}
+
+std::optional<ScenePoint> FeatureSimulation::OfferLandmark(
+    const std::vector<uint32_t>& keyframes, const Pose& local_from_original) {
+  if (keyframes.empty() ||
+      random_.Uniform() >= options_.landmark_track_fraction) {
+    return std::nullopt;
+  }
+  const std::span<const ScenePoint> points =
+      map_->TruePoints(keyframes[random_.Index(keyframes.size())]);
+  if (points.empty()) return std::nullopt;
+  const ScenePoint& point = points[random_.Index(points.size())];
+  for (const SimulatedTracker::Track& track : tracker_.tracks()) {
+    if (track.point.landmark_id == point.landmark_id) return std::nullopt;
+  }
+  return ScenePoint{local_from_original * point.point_in_local,
+                    point.landmark_id};
+}
+
+Features FeatureSimulation::TrackedLandmarks() const {
+  Features features;
+  for (const SimulatedTracker::Track& track : tracker_.tracks()) {
+    if (std::ssize(features.keypoints) == options_.max_keypoints) break;
+    if (!track.point.landmark_id) continue;
+    AddSimulatedKeypoint(KeypointAt(track.pixel, track.id),
+                         *track.point.landmark_id, &features);
+  }
+  return features;
+}
+
+Features FeatureSimulation::FreshLandmarks(uint32_t keyframe_id,
+                                           const Pose& original_from_cam) {
+  const Pose cam_from_original = original_from_cam.Inverse();
+  Features features;
+  for (const ScenePoint& point : map_->TruePoints(keyframe_id)) {
+    if (std::ssize(features.keypoints) == options_.max_keypoints) break;
+    const std::optional<Eigen::Vector2d> pixel = VisiblePixel(
+        rig_.cameras[0].model, cam_from_original * point.point_in_local);
+    if (!pixel) continue;
+    const Eigen::Vector2d noise =
+        random_.Normals<2>(options_.tracker.pixel_sigma);
+    AddSimulatedKeypoint(KeypointAt(*pixel + noise, kNoTrack),
+                         *point.landmark_id, &features);
+  }
+  return features;
+}
+
+}  // namespace pilotage

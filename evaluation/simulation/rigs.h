@@ -1,0 +1,16 @@
+// Ready-made rigs for simulations. All are stereo; for one camera, resize
+// `cameras`.
+#pragma once
+
+#include "sensors/rig.h"
+
+namespace pilotage {
+
+// The body has x forward and z up, and the cameras look forward, 0.1 m apart,
+// through EuRoC's lens scaled to this width. The IMU is as good as EuRoC's.
+Rig ForwardRig(int width = 752, int height = 480);
+
+// The rig of the paper's simulations, whose gyroscope is ten times as noisy.
+Rig SaddleRig();
+
+}  // namespace pilotage

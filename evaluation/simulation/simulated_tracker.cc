@@ -1,0 +1,63 @@
+#include "evaluation/simulation/simulated_tracker.h"
+
+#include <utility>
+
+#include "evaluation/simulation/points.h"
+
+namespace pilotage {
+
+SimulatedTracker::SimulatedTracker(Rig rig,
+                                   const SimulatedTrackerOptions& options,
+                                   uint64_t seed)
+    : rig_(std::move(rig)),
+      options_(options),
+      random_(seed, RandomStream::kTracks) {}
+
+std::vector<TrackPoint> SimulatedTracker::Observe(const Pose& local_from_imu,
+                                                  const PointSource& source) {
+  const Pose local_from_first = local_from_imu * rig_.cameras[0].imu_from_cam;
+  const Pose first_from_local = local_from_first.Inverse();
+  std::erase_if(tracks_, [&](const Track& track) {
+    return random_.Uniform() < options_.loss_per_frame ||
+           !VisiblePixel(rig_.cameras[0].model,
+                         first_from_local * track.point.point_in_local);
+  });
+  StartTracks(local_from_first, source);
+
+  std::vector<TrackPoint> seen;
+  for (int index = 0; index < std::ssize(rig_.cameras); ++index) {
+    const RigCamera& camera = rig_.cameras[index];
+    const Pose cam_from_local =
+        (local_from_imu * camera.imu_from_cam).Inverse();
+    for (Track& track : tracks_) {
+      const std::optional<Eigen::Vector2d> pixel = VisiblePixel(
+          camera.model, cam_from_local * track.point.point_in_local);
+      if (!pixel) continue;
+      seen.push_back(
+          {track.id, index, *pixel + random_.Normals<2>(options_.pixel_sigma)});
+      if (index == 0) track.pixel = seen.back().pixel;
+    }
+  }
+  return seen;
+}
+
+void SimulatedTracker::StartTracks(const Pose& local_from_cam,
+                                   const PointSource& source) {
+  const Camera& model = rig_.cameras[0].model;
+  const Pose cam_from_local = local_from_cam.Inverse();
+  for (int attempts = 10 * options_.tracks;
+       attempts > 0 && std::ssize(tracks_) < options_.tracks; --attempts) {
+    std::optional<ScenePoint> point = source ? source() : std::nullopt;
+    if (!point) {
+      const std::optional<Eigen::Vector3d> point_in_cam = RandomPointInView(
+          model, options_.min_range_m, options_.max_range_m, random_);
+      if (!point_in_cam) continue;
+      point = ScenePoint{local_from_cam * *point_in_cam};
+    }
+    const std::optional<Eigen::Vector2d> pixel =
+        VisiblePixel(model, cam_from_local * point->point_in_local);
+    if (pixel) tracks_.push_back({next_id_++, *point, *pixel});
+  }
+}
+
+}  // namespace pilotage

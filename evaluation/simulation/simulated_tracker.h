@@ -1,0 +1,63 @@
+// Feature tracks without images: points are made as they are needed, and
+// forgotten when they leave the view.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "evaluation/simulation/random.h"
+#include "sensors/frame.h"
+#include "sensors/rig.h"
+
+namespace pilotage {
+
+// The defaults are the paper's.
+struct SimulatedTrackerOptions {
+  int tracks = 100;  // In the first camera; the second sees most of them too.
+  double min_range_m = 5;
+  double max_range_m = 10;
+  double pixel_sigma = 1;
+  double loss_per_frame = 0;  // The chance that a track in view ends anyway.
+};
+
+struct ScenePoint {
+  Eigen::Vector3d point_in_local;
+  std::optional<uint64_t> landmark_id;  // If a map has this point.
+};
+
+class SimulatedTracker {
+ public:
+  struct Track {
+    int64_t id = 0;
+    ScenePoint point;
+    Eigen::Vector2d pixel;  // As last reported in the first camera.
+  };
+
+  // Offers a point for a new track; without an offer, a random one is made.
+  using PointSource = std::function<std::optional<ScenePoint>()>;
+
+  SimulatedTracker(Rig rig, const SimulatedTrackerOptions& options,
+                   uint64_t seed);
+
+  // One frame's tracks, sorted by camera and then id.
+  std::vector<TrackPoint> Observe(const Pose& local_from_imu,
+                                  const PointSource& source = nullptr);
+
+  void EndAllTracks() { tracks_.clear(); }
+
+  const std::vector<Track>& tracks() const { return tracks_; }
+
+ private:
+  void StartTracks(const Pose& local_from_cam, const PointSource& source);
+
+  Rig rig_;
+  SimulatedTrackerOptions options_;
+  Random random_;
+  std::vector<Track> tracks_;
+  int64_t next_id_ = 0;
+};
+
+}  // namespace pilotage
