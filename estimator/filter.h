@@ -1,0 +1,107 @@
+// MSOC-S-IKF and its four rivals. docs/filter.md has the derivation.
+//
+// For each frame that enters the window: Propagate, Observe, any number of
+// Place and Offer, then Update. Other frames need only Propagate.
+#pragma once
+
+#include <Eigen/Core>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "estimator/imu_history.h"
+#include "estimator/options.h"
+#include "estimator/sighting.h"
+#include "sensors/estimate.h"
+#include "sensors/map_observation.h"
+#include "sensors/rig.h"
+
+namespace pilotage {
+
+// Where the filter starts. The errors are independent, and along local axes.
+struct FilterStart {
+  int64_t time_ns = 0;  // On the IMU's clock.
+  ImuState imu;
+  double time_offset_s = 0;  // Beyond the declared one.
+  Eigen::Vector3d position_sigma_m = Eigen::Vector3d::Zero();
+  Eigen::Vector3d rotation_sigma_rad = Eigen::Vector3d::Zero();
+  Eigen::Vector3d velocity_sigma = Eigen::Vector3d::Zero();
+  Eigen::Vector3d gyro_bias_sigma = Eigen::Vector3d::Zero();
+  Eigen::Vector3d accel_bias_sigma = Eigen::Vector3d::Zero();
+};
+
+struct UpdateReport {
+  int tracks_used = 0;
+  std::vector<int64_t> rejected_tracks;
+  int landmarks_used = 0;
+  int new_landmarks_offered = 0;  // Since the last update.
+  int new_landmarks_used = 0;
+  int followed_landmarks = 0;  // Tied to tracks that go on.
+};
+
+class Filter {
+ public:
+  // The rig and the options must be valid.
+  Filter(const Rig& rig, const FilterOptions& options,
+         const FilterStart& start);
+  ~Filter();
+
+  // Moves to a later time on the IMU's clock; an earlier one changes nothing.
+  void Propagate(const ImuHistory& imu, int64_t time_ns);
+
+  // Adds the present pose to the window, under the name `frame`, with what the
+  // cameras see. The window holds max_clones poses, and Update makes room.
+  void Observe(int64_t frame, std::span<const Sighting> sightings);
+
+  // Starts the map transform, or starts it again, from the first camera's pose
+  // at a frame in the window. That pose is only where to linearize: the
+  // knowledge comes from the Offer that must follow.
+  void Place(int64_t frame, const Pose& map_from_cam);
+
+  // Drops the map transform. With `for_good`, later keyframes are another
+  // map's.
+  void Unplace(bool for_good);
+
+  // Hands over the answer to the query made at `frame`. With `follow`, matches
+  // stay tied to their tracks.
+  void Offer(int64_t frame, const MapAnswer& answer, bool follow);
+
+  // With `use_all`, no track waits to grow longer.
+  UpdateReport Update(bool use_all = false);
+
+  // Measures the velocity as zero, unless the state contradicts that.
+  void HoldStill(double speed_sigma);
+
+  int64_t time_ns() const;
+  const ImuState& imu() const;
+  double time_offset_s() const;
+  bool placed() const;
+  int remembered_nuisances() const;
+
+  // The first camera's pose at a frame that is still in the window.
+  std::optional<Pose> LocalFromCam(int64_t frame) const;
+
+  // The estimates for `imu`, which is the filter's own state carried over a few
+  // milliseconds at most. odom_from_imu and time_offset_s are left to the
+  // caller.
+  Motion MotionAt(const ImuState& imu) const;
+  Placement PlacementAt(const ImuState& imu) const;
+
+  // The first camera's pose in the map.
+  UncertainPose MapFromCam() const;
+
+  // The state and its covariance, without the window and the nuisance states.
+  std::vector<double> Save() const;
+  static absl::StatusOr<std::unique_ptr<Filter>> Load(
+      const Rig& rig, const FilterOptions& options, int64_t time_ns,
+      std::span<const double> values);
+
+ private:
+  struct Parts;
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace pilotage

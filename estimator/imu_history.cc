@@ -1,0 +1,91 @@
+#include "estimator/imu_history.h"
+
+#include <algorithm>
+
+#include "sensors/time.h"
+
+namespace pilotage {
+namespace {
+
+// Sixteen seconds at 1 kHz. It bounds memory when no frames come.
+constexpr size_t kMaxImuSamples = 16'000;
+
+}  // namespace
+
+void ImuHistory::Add(const ImuSample& sample) {
+  double gap_s = 0;
+  if (!samples_.empty()) {
+    const double dt = ToSeconds(sample.time_ns - last_ns());
+    // Stamps jitter, and some drivers deliver in bursts.
+    if (dt > std::max(0.02, 3.5 * period_s_) && (period_s_ > 0 || dt > 0.1)) {
+      gap_s = dt;
+    }
+    period_s_ += (period_s_ > 0 ? 0.02 : 1) * (std::min(dt, 0.05) - period_s_);
+  }
+  samples_.push_back({sample, gap_s});
+  if (samples_.size() > kMaxImuSamples) samples_.pop_front();
+}
+
+void ImuHistory::DropBefore(int64_t time_ns) {
+  while (samples_.size() > 1 && samples_[1].sample.time_ns <= time_ns) {
+    samples_.pop_front();
+  }
+}
+
+size_t ImuHistory::FirstAfter(int64_t time_ns) const {
+  return std::partition_point(samples_.begin(), samples_.end(),
+                              [&](const Entry& entry) {
+                                return entry.sample.time_ns <= time_ns;
+                              }) -
+         samples_.begin();
+}
+
+ImuSample ImuHistory::At(int64_t time_ns) const {
+  const size_t next = FirstAfter(time_ns);
+  return Interpolate(samples_[next == 0 ? 0 : next - 1].sample,
+                     samples_[std::min(next, samples_.size() - 1)].sample,
+                     time_ns);
+}
+
+std::vector<ImuStep> ImuHistory::Steps(int64_t from_ns, int64_t to_ns) const {
+  // Steps across a gap stay this short, so that their linearization holds.
+  constexpr int64_t kMaxStepNs = 25'000'000;
+  const int64_t end_ns = std::max(from_ns, to_ns);
+  std::vector<ImuStep> steps;
+  ImuSample from = At(std::min(from_ns, to_ns));
+  for (size_t next = FirstAfter(from.time_ns); from.time_ns < end_ns;) {
+    int64_t until_ns = std::min(end_ns, from.time_ns + kMaxStepNs);
+    // Holding a sample errs like bridging a gap of twice the length.
+    double gap_s = 2 * ToSeconds(until_ns - last_ns());
+    if (next < samples_.size()) {
+      until_ns = std::min(until_ns, samples_[next].sample.time_ns);
+      gap_s = next == 0 ? 2 * ToSeconds(first_ns() - from.time_ns)
+                        : samples_[next].gap_s;
+    }
+    const bool on_sample =
+        next < samples_.size() && until_ns == samples_[next].sample.time_ns;
+    steps.push_back(
+        {from, on_sample ? samples_[next++].sample : At(until_ns), gap_s});
+    from = steps.back().to;
+  }
+  if (to_ns < from_ns) {
+    std::reverse(steps.begin(), steps.end());
+    for (ImuStep& step : steps) std::swap(step.from, step.to);
+  }
+  return steps;
+}
+
+Eigen::Vector3d ImuHistory::MeanForce(int64_t from_ns, int64_t to_ns) const {
+  return Carry({}, from_ns, to_ns).velocity / ToSeconds(to_ns - from_ns) +
+         Eigen::Vector3d(0, 0, kGravity);
+}
+
+ImuState ImuHistory::Carry(ImuState state, int64_t from_ns,
+                           int64_t to_ns) const {
+  for (const ImuStep& step : Steps(from_ns, to_ns)) {
+    state = Integrate(state, step.from, step.to);
+  }
+  return state;
+}
+
+}  // namespace pilotage

@@ -1,0 +1,313 @@
+// A small bundle adjustment in which the IMU, taken as free of noise, gives all
+// poses from twelve unknowns, and each track has one inverse distance.
+#include "estimator/initializer.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "estimator/internal/dense.h"
+#include "geometry/rotation.h"
+#include "sensors/time.h"
+
+namespace pilotage {
+namespace {
+
+// Tilt (2), velocity, gyroscope bias, accelerometer bias, time offset.
+using Unknowns = Eigen::Matrix<double, 12, 1>;
+using UnknownsMatrix = Eigen::Matrix<double, 12, 12>;
+
+constexpr size_t kMinStartTracks = 12;
+constexpr size_t kMaxStartTracks = 100;
+constexpr double kShortestStartS = 0.28;
+constexpr double kPatientStartS = 0.85;  // From here on, less will do.
+
+// What consumer IMUs have after warming up.
+constexpr double kGyroBiasSigma = 0.05;
+constexpr double kAccelBiasSigma = 0.1;
+
+// Without parallax nothing says how far the scene is. All tracks together are
+// drawn to 4 m, with a sigma as large as the inverse distance itself.
+constexpr double kTypicalInverseRange = 0.25;
+
+constexpr double kMapRangeRelativeSigma = 0.15;
+
+struct StartTrack {
+  std::vector<std::pair<int, const Sighting*>> seen;  // With the frame's index.
+  double map_inverse_range = 0;
+  int map_frame = 0;
+};
+
+struct Guess {
+  Unknowns unknowns = Unknowns::Zero();
+  std::vector<double> inverse_ranges;
+};
+
+// The normal equations, with each track's own row kept apart.
+struct StartNormals {
+  double cost = 0;
+  UnknownsMatrix information = UnknownsMatrix::Zero();
+  Unknowns gradient = Unknowns::Zero();
+  struct Point {
+    Unknowns cross = Unknowns::Zero();
+    double information = 0;
+    double gradient = 0;
+  };
+  std::vector<Point> points;
+  int sightings = 0;
+  int inliers = 0;
+};
+
+class StartProblem {
+ public:
+  StartProblem(const Rig& rig, const FilterOptions& options,
+               const ImuHistory& imu, std::span<const StartFrame> frames);
+
+  size_t tracks() const { return tracks_.size(); }
+  ImuState FirstState(const Unknowns& unknowns) const;
+  StartNormals Linearize(const Guess& guess) const;
+
+ private:
+  std::vector<Pose> CameraPoses(const Unknowns& unknowns) const;
+
+  const Rig& rig_;
+  const ImuHistory& imu_;
+  std::span<const StartFrame> frames_;
+  std::vector<StartTrack> tracks_;
+  Eigen::Quaterniond level_;  // Takes the mean specific force to the vertical.
+  Unknowns prior_weights_;
+};
+
+StartProblem::StartProblem(const Rig& rig, const FilterOptions& options,
+                           const ImuHistory& imu,
+                           std::span<const StartFrame> frames)
+    : rig_(rig), imu_(imu), frames_(frames) {
+  std::map<int64_t, StartTrack> by_id;
+  for (int i = 0; i < std::ssize(frames); ++i) {
+    for (const Sighting& sighting : frames[i].sightings) {
+      by_id[sighting.track_id].seen.emplace_back(i, &sighting);
+    }
+    for (const auto& [id, range_m] : frames[i].ranges_m) {
+      by_id[id].map_inverse_range = 1 / range_m;
+      by_id[id].map_frame = i;
+    }
+  }
+  for (auto& [id, track] : by_id) {
+    if (!track.seen.empty() &&
+        track.seen.back().first - track.seen.front().first >= 2) {
+      tracks_.push_back(std::move(track));
+    }
+  }
+  const auto worth = [](const StartTrack& track) {
+    return track.seen.size() + (track.map_inverse_range > 0 ? 100 : 0);
+  };
+  std::stable_sort(tracks_.begin(), tracks_.end(),
+                   [&](const StartTrack& a, const StartTrack& b) {
+                     return worth(a) > worth(b);
+                   });
+  tracks_.resize(std::min(tracks_.size(), kMaxStartTracks));
+
+  level_ = RotationBetween(
+      imu.MeanForce(frames.front().time_ns, frames.back().time_ns),
+      Eigen::Vector3d::UnitZ());
+  Unknowns sigmas;
+  sigmas << 0.3, 0.3, Eigen::Vector3d::Constant(10),
+      Eigen::Vector3d::Constant(kGyroBiasSigma),
+      Eigen::Vector3d::Constant(kAccelBiasSigma),
+      std::max(1e-6, options.time_offset_sigma_s);
+  prior_weights_ = sigmas.cwiseAbs2().cwiseInverse();
+}
+
+ImuState StartProblem::FirstState(const Unknowns& unknowns) const {
+  return {ExpRotation({unknowns[0], unknowns[1], 0}) * level_,
+          Eigen::Vector3d::Zero(), unknowns.segment<3>(2),
+          unknowns.segment<3>(5), unknowns.segment<3>(8)};
+}
+
+std::vector<Pose> StartProblem::CameraPoses(const Unknowns& unknowns) const {
+  const int64_t offset_ns = ToNanoseconds(std::clamp(unknowns[11], -0.2, 0.2));
+  ImuState state = FirstState(unknowns);
+  std::vector<Pose> poses;
+  for (size_t i = 0; i < frames_.size(); ++i) {
+    if (i > 0) {
+      state = imu_.Carry(state, frames_[i - 1].time_ns + offset_ns,
+                         frames_[i].time_ns + offset_ns);
+    }
+    for (const RigCamera& camera : rig_.cameras) {
+      poses.push_back(state.pose() * camera.imu_from_cam);
+    }
+  }
+  return poses;
+}
+
+// A track's first sighting, of bearing u from centre c0, anchors it. A camera
+// at c sees it along h = u + rho (c0 - c). The poses' Jacobians are
+// differences.
+StartNormals StartProblem::Linearize(const Guess& guess) const {
+  constexpr double kStep = 1e-5;
+  const std::vector<Pose> poses = CameraPoses(guess.unknowns);
+  std::vector<Eigen::Matrix<double, 6, 12>> d_poses(poses.size());
+  for (int j = 0; j < 12; ++j) {
+    const std::vector<Pose> moved =
+        CameraPoses(guess.unknowns + kStep * Unknowns::Unit(j));
+    for (size_t i = 0; i < poses.size(); ++i) {
+      d_poses[i].col(j) = PoseDifference(moved[i], poses[i]) / kStep;
+    }
+  }
+
+  StartNormals out;
+  out.information = prior_weights_.asDiagonal();
+  out.gradient = prior_weights_.cwiseProduct(guess.unknowns);
+  out.cost = guess.unknowns.dot(out.gradient);
+  const size_t cameras = rig_.cameras.size();
+  for (size_t t = 0; t < tracks_.size(); ++t) {
+    const StartTrack& track = tracks_[t];
+    const double rho = guess.inverse_ranges[t];
+    StartNormals::Point& point = out.points.emplace_back();
+    const auto add_prior = [&](double mean, double sigma) {
+      point.information += 1 / (sigma * sigma);
+      point.gradient += (rho - mean) / (sigma * sigma);
+      out.cost += std::pow((rho - mean) / sigma, 2);
+    };
+    add_prior(kTypicalInverseRange,
+              kTypicalInverseRange * std::sqrt(tracks_.size()));
+    const auto [first_frame, first] = track.seen.front();
+    const size_t anchor = first_frame * cameras + first->camera;
+    const Eigen::Vector3d ray = poses[anchor].rotation * first->bearing;
+    if (track.map_inverse_range > 0) {
+      const double advance =
+          ray.dot(poses[track.map_frame * cameras].translation -
+                  poses[anchor].translation);
+      const double range = 1 / track.map_inverse_range;
+      add_prior(1 / std::max(range / 2, range + advance),
+                kMapRangeRelativeSigma / range);
+    }
+    const Eigen::Matrix<double, 3, 12> d_anchor =
+        rho * d_poses[anchor].topRows<3>() -
+        Skew(ray).lazyProduct(d_poses[anchor].bottomRows<3>());
+    for (const auto& [frame, sighting] : std::span(track.seen).subspan(1)) {
+      const size_t index = frame * cameras + sighting->camera;
+      const Eigen::Vector3d baseline =
+          poses[anchor].translation - poses[index].translation;
+      const Eigen::Vector3d along = ray + rho * baseline;
+      // The anchor's pixel is as noisy as this one.
+      Eigen::Matrix<double, 2, 3> across =
+          sighting->whitening *
+          poses[index].rotation.conjugate().toRotationMatrix() /
+          (std::sqrt(2.0) * along.norm());
+      const Eigen::Vector2d error = across * along;
+      across -= error * along.transpose() / along.squaredNorm();
+      const Eigen::Matrix<double, 2, 12> d_unknowns = across.lazyProduct(
+          (d_anchor - rho * d_poses[index].topRows<3>() +
+           Skew(along).lazyProduct(d_poses[index].bottomRows<3>()))
+              .eval());
+      const Eigen::Vector2d d_rho = across * baseline;
+      const double weight = 1 / (1 + error.squaredNorm() / 4);  // Cauchy.
+      out.cost += 4 * std::log1p(error.squaredNorm() / 4);
+      out.information +=
+          weight * d_unknowns.transpose().lazyProduct(d_unknowns);
+      out.gradient += weight * d_unknowns.transpose() * error;
+      point.cross += weight * d_unknowns.transpose() * d_rho;
+      point.information += weight * d_rho.squaredNorm();
+      point.gradient += weight * d_rho.dot(error);
+      ++out.sightings;
+      out.inliers += error.norm() < 3 ? 1 : 0;
+    }
+  }
+  return out;
+}
+
+// The covariance of the unknowns with the points eliminated, and its gradient.
+std::pair<UnknownsMatrix, Unknowns> Reduce(const StartNormals& normals,
+                                           double damping) {
+  UnknownsMatrix information = normals.information;
+  information.diagonal() *= 1 + damping;
+  Unknowns gradient = normals.gradient;
+  for (const StartNormals::Point& point : normals.points) {
+    const Unknowns gain = point.cross / (point.information * (1 + damping));
+    information -= gain * point.cross.transpose();
+    gradient -= gain * point.gradient;
+  }
+  return {InvertPositive(information), gradient};
+}
+
+// Levenberg-Marquardt.
+StartNormals Minimize(const StartProblem& problem, Guess& guess) {
+  StartNormals normals = problem.Linearize(guess);
+  double damping = 1e-2;
+  for (int iteration = 0; iteration < 40 && damping < 1e3; ++iteration) {
+    const auto [covariance, gradient] = Reduce(normals, damping);
+    const Unknowns step = -covariance.lazyProduct(gradient);
+    Guess trial = guess;
+    trial.unknowns += step;
+    for (size_t t = 0; t < normals.points.size(); ++t) {
+      const StartNormals::Point& point = normals.points[t];
+      double& rho = trial.inverse_ranges[t];
+      rho -= (point.gradient + point.cross.dot(step)) /
+             (point.information * (1 + damping));
+      rho = std::clamp(rho, 1e-3, 10.0);
+    }
+    if (!trial.unknowns.allFinite()) break;
+    StartNormals next = problem.Linearize(trial);
+    const double gain = normals.cost - next.cost;
+    damping *= gain > 0 ? 0.2 : 8;
+    if (!(gain > 0)) continue;
+    guess = std::move(trial);
+    normals = std::move(next);
+    if (gain < 0.02 && damping < 1e-4) break;
+  }
+  return normals;
+}
+
+}  // namespace
+
+StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
+                       const ImuHistory& imu,
+                       std::span<const StartFrame> frames) {
+  if (frames.back().sightings.size() < kMinStartTracks) {
+    return {{}, "waiting for a view with light and texture to track"};
+  }
+  const double span_s = ToSeconds(frames.back().time_ns - frames[0].time_ns);
+  if (span_s < kShortestStartS || frames.size() < 3) {
+    return {{}, "waiting for a few more frames"};
+  }
+  const StartProblem problem(rig, options, imu, frames);
+  if (problem.tracks() < kMinStartTracks) {
+    return {{}, "waiting for points that last three frames; move more slowly"};
+  }
+  Guess guess;
+  guess.inverse_ranges.assign(problem.tracks(), kTypicalInverseRange);
+  const StartNormals normals = Minimize(problem, guess);
+  const Unknowns& found = guess.unknowns;
+  if (normals.inliers < 0.85 * normals.sightings ||
+      found.segment<3>(5).norm() > 6 * kGyroBiasSigma ||
+      found.segment<3>(8).norm() > 10 * kAccelBiasSigma) {
+    return {{},
+            "waiting for the camera and the IMU to agree; if this lasts, run "
+            "`pilotage check` on a recording"};
+  }
+
+  const Unknowns sigmas = Reduce(normals, 0).first.diagonal().cwiseSqrt();
+  const double speed = found.segment<3>(2).norm();
+  const double speed_sigma = sigmas.segment<3>(2).norm();
+  const bool patient =
+      span_s >= kPatientStartS || std::ssize(frames) >= options.max_clones - 1;
+  if (!(speed_sigma < (patient ? 0.1 + 0.5 * speed : 0.02 + 0.08 * speed)) ||
+      !(sigmas.head<2>().norm() < (patient ? 0.1 : 0.03))) {
+    return {{},
+            "waiting for a stop, a change of speed or a sight of the map: one "
+            "camera cannot tell its speed in steady motion"};
+  }
+
+  const Unknowns wide = 3 * sigmas;
+  FilterStart start;
+  start.time_offset_s = found[11];
+  start.time_ns = frames[0].time_ns + ToNanoseconds(found[11]);
+  start.imu = problem.FirstState(found);
+  start.rotation_sigma_rad << wide.head<2>(), 0;
+  start.velocity_sigma = wide.segment<3>(2).cwiseMax(0.03);
+  start.gyro_bias_sigma = wide.segment<3>(5).cwiseMin(kGyroBiasSigma);
+  start.accel_bias_sigma.fill(kAccelBiasSigma);
+  return {start, ""};
+}
+
+}  // namespace pilotage

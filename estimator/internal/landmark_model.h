@@ -1,0 +1,62 @@
+// A map landmark as a point whose error is made of nuisance states.
+#pragma once
+
+#include <Eigen/Core>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "estimator/internal/observation.h"
+#include "estimator/internal/schmidt_covariance.h"
+#include "sensors/map_observation.h"
+
+namespace pilotage {
+
+// Positions here count from the filter's origin in the map.
+struct Keyframe {
+  Keyframe(const KeyframePose& stored, const Eigen::Vector3d& origin);
+
+  Pose map_from_cam;
+  // The error, as in Perturb, is `loadings` times these, six columns each.
+  std::vector<NuisanceKey> nuisances;
+  Eigen::Matrix<double, 6, Eigen::Dynamic> loadings;
+  double sigma_m = 0;  // Of the whole error, on an average axis.
+  double sigma_rad = 0;
+};
+
+struct Landmark {
+  struct View {
+    std::shared_ptr<const Keyframe> keyframe;
+    LandmarkView seen;
+  };
+
+  uint64_t id = 0;
+  Eigen::Vector3d point_in_map;
+  std::vector<View> views;
+};
+
+struct MapTreatment {
+  // Whether the map's errors are nuisance states, or keyframes count as exact
+  // and their pixels as fresh.
+  bool schmidt = true;
+  // The observability constraint: keyframe errors enter the local frame through
+  // this fixed rotation, in place of the current estimate of local_from_map's.
+  std::optional<Eigen::Quaterniond> fixed_local_from_map;
+  // How far off the camera's pose in the map may be.
+  double pose_sigma_m = 0;
+  double pose_sigma_rad = 0;
+};
+
+// The robot's observations and the keyframes', with the landmark projected out.
+std::optional<Rows> LandmarkRows(const State& state,
+                                 std::span<const Observation> observations,
+                                 const Landmark& landmark,
+                                 const MapTreatment& treatment);
+
+// The same for a landmark that is the state feature in `slot`.
+std::optional<Rows> LandmarkRows(const State& state, int slot,
+                                 const Landmark& landmark,
+                                 const MapTreatment& treatment);
+
+}  // namespace pilotage

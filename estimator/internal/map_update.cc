@@ -1,0 +1,148 @@
+#include "estimator/internal/map_update.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "geometry/rotation.h"
+
+namespace pilotage {
+namespace {
+
+// Landmarks that agree with each other may still pull the pose further than its
+// covariance allows, as a look-alike place does. Chance gives this chi-square,
+// of six degrees of freedom, less than once in a million updates.
+constexpr double kMaxPull = 40;
+
+// After a correction larger than either, the landmarks are linearized again.
+constexpr double kRelinearizeM = 0.15;
+constexpr double kRelinearizeRad = 0.03;
+constexpr int kMaxLinearizations = 4;
+
+// Rows about `state`, which is `applied` away from the prior.
+std::vector<Rows> LinearizeUses(const State& state,
+                                std::span<const LandmarkUse> uses,
+                                const MapTreatment& treatment,
+                                const Eigen::VectorXd& applied,
+                                std::vector<int>& indices) {
+  std::vector<Rows> blocks;
+  indices.clear();
+  for (int i = 0; i < std::ssize(uses); ++i) {
+    const LandmarkUse& use = uses[i];
+    std::optional<Rows> rows =
+        use.feature >= 0
+            ? LandmarkRows(state, use.feature, *use.landmark, treatment)
+            : LandmarkRows(state, use.observations, *use.landmark, treatment);
+    if (!rows) continue;
+    for (size_t j = 0; j < rows->columns.size(); ++j) {
+      rows->residual += rows->jacobian.col(j) * applied[rows->columns[j]];
+    }
+    blocks.push_back(*std::move(rows));
+    indices.push_back(i);
+  }
+  return blocks;
+}
+
+void KeepUses(Innovation& innovation, std::vector<int>& indices,
+              const std::vector<int>& kept) {
+  innovation.Keep(kept);
+  for (size_t i = 0; i < kept.size(); ++i) indices[i] = indices[kept[i]];
+  indices.resize(kept.size());
+}
+
+// Landmarks share their keyframes' errors, so each is best tested against all
+// the others. With W = S^-1, block i's residual given the rest is
+// W_ii^-1 (W r)_i, with covariance W_ii^-1. The worst goes first.
+std::vector<int> MutuallyConsistent(const Innovation& innovation) {
+  Eigen::MatrixXd weight = InvertPositive(innovation.covariance);
+  std::vector<int> kept = ColumnRange(0, innovation.blocks());
+  while (!kept.empty()) {
+    Eigen::MatrixXd pulls = Eigen::MatrixXd::Zero(weight.rows(), 1);
+    AddProduct(pulls, 1, weight, innovation.residual);
+    auto worst = kept.end();
+    double worst_ratio = 1;
+    for (auto block = kept.begin(); block != kept.end(); ++block) {
+      const int start = innovation.starts[*block];
+      const int size = innovation.size(*block);
+      const double ratio = Mahalanobis(weight.block(start, start, size, size),
+                                       pulls.middleRows(start, size)) /
+                           ChiSquareGate(size);
+      if (ratio > worst_ratio) {
+        worst = block;
+        worst_ratio = ratio;
+      }
+    }
+    if (worst == kept.end()) break;
+    for (int row = innovation.starts[*worst];
+         row < innovation.starts[*worst + 1]; ++row) {
+      const Eigen::MatrixXd column = weight.col(row);
+      AddProductTransposed(weight, -1 / column(row, 0), column, column);
+    }
+    kept.erase(worst);
+  }
+  return kept;
+}
+
+struct Pull {
+  Vector6d correction;  // Of the pose in the map.
+  double chi_square;
+};
+
+// With V = Cov(pose, r) L^-T and w = L^-1 r, the pose moves by V w, and is
+// expected to with covariance V V^T.
+Pull PullOnPose(const Innovation& innovation, ConstMatrixView d_pose) {
+  const Eigen::Index count = innovation.residual.size();
+  Eigen::MatrixXd stacked = Eigen::MatrixXd::Zero(count + 7, count);
+  stacked.topRows(count) = innovation.covariance;
+  AddProduct(stacked.middleRows(count, 6), 1, d_pose,
+             innovation.cross.topRows(21));
+  stacked.bottomRows(1) = innovation.residual.transpose();
+  FactorStacked(stacked);
+  Eigen::MatrixXd gram = Eigen::MatrixXd::Zero(7, 7);
+  AddProductTransposed(gram, 1, stacked.bottomRows(7), stacked.bottomRows(7));
+  const Vector6d correction = gram.col(6).head<6>();
+  return {correction, Mahalanobis(gram.topLeftCorner(6, 6), correction)};
+}
+
+}  // namespace
+
+std::vector<int> UpdateWithLandmarks(State& state,
+                                     SchmidtCovariance& covariance,
+                                     std::span<const LandmarkUse> uses,
+                                     MapTreatment treatment) {
+  const Eigen::MatrixXd d_pose = MapPoseJacobian(state);
+  const Eigen::VectorXd variances =
+      Sandwich(d_pose, covariance.Marginal(ColumnRange(0, 21))).diagonal();
+  treatment.pose_sigma_m = std::sqrt(variances.head<3>().mean());
+  treatment.pose_sigma_rad = std::sqrt(variances.tail<3>().mean());
+
+  State moved = state;
+  Eigen::VectorXd applied = Eigen::VectorXd::Zero(state.size());
+  Vector6d pose_moved = Vector6d::Zero();
+  std::vector<int> indices;
+  for (int round = 1;; ++round) {
+    Innovation innovation = covariance.Predict(
+        LinearizeUses(moved, uses, treatment, applied, indices));
+    // The filters that take the map as exact would reject nearly all of an
+    // imperfect one. The paper's versions of them swallow it.
+    if (treatment.schmidt) {
+      KeepUses(innovation, indices, MutuallyConsistent(innovation));
+    }
+    // A few survivors among many are more likely chance than truth.
+    if (indices.empty() || 3 * indices.size() < uses.size()) return {};
+    const Pull pull = PullOnPose(innovation, d_pose);
+    const Vector6d step = pull.correction - pose_moved;
+    if (round == kMaxLinearizations ||
+        (step.head<3>().norm() < kRelinearizeM &&
+         step.tail<3>().norm() < kRelinearizeRad)) {
+      if (treatment.schmidt && !(pull.chi_square < kMaxPull)) return {};
+      state.Retract(covariance.Update(innovation));
+      return indices;
+    }
+    pose_moved = pull.correction;
+    applied = covariance.Correction(innovation);
+    moved = state;
+    moved.Retract(applied);
+  }
+}
+
+}  // namespace pilotage

@@ -1,0 +1,112 @@
+#include "estimator/internal/propagation.h"
+
+#include <vector>
+
+#include "estimator/internal/dense.h"
+#include "geometry/rotation.h"
+#include "sensors/time.h"
+
+namespace pilotage {
+namespace {
+
+// Across a gap of length T the readings are taken to wander like a Brownian
+// bridge of these intensities, whose integral has the variance of white noise
+// of density^2 = intensity * T^2 / 12. They allow for a hand-held rig or a
+// drone: 1 rad/s and 4 m/s^2 of change in a second.
+constexpr double kGapGyroIntensity = 1;    // rad^2/s^3.
+constexpr double kGapAccelIntensity = 16;  // m^2/s^5.
+
+using InputMatrix = Eigen::Matrix<double, 21, 6>;
+
+// The invariant error `remaining_s` later that a unit impulse in the
+// gyroscope's and the accelerometer's error causes, from
+//   theta' = -R dw,  xi_v' = [g]x theta - [v]x R dw - R da,
+//   xi_p' = xi_v - [p]x R dw,  xi_map' = -[p_map]x R dw.
+InputMatrix ImpulseResponse(const ImuState& imu,
+                            const Eigen::Vector3d& map_origin,
+                            double remaining_s) {
+  const Eigen::Matrix3d turn = -imu.rotation.toRotationMatrix();
+  const Eigen::Vector3d fall(0, 0, -kGravity * remaining_s);
+  InputMatrix response = InputMatrix::Zero();
+  response.block<3, 3>(kImuPoseColumn, 0) =
+      Skew(imu.position + remaining_s * (imu.velocity + fall / 2)) * turn;
+  response.block<3, 3>(kImuRotationColumn, 0) = turn;
+  response.block<3, 3>(kVelocityColumn, 0) = Skew(imu.velocity + fall) * turn;
+  response.block<3, 3>(kMapColumn, 0) = Skew(map_origin) * turn;
+  response.block<3, 3>(kImuPoseColumn, 3) = remaining_s * turn;
+  response.block<3, 3>(kVelocityColumn, 3) = turn;
+  return response;
+}
+
+Vector6d PerAxis(double gyro, double accel) {
+  Vector6d values;
+  values << gyro, gyro, gyro, accel, accel, accel;
+  return values;
+}
+
+}  // namespace
+
+// Without biases the invariant error evolves by a matrix that depends on time
+// alone. The biases and the noise enter through the impulse response, summed
+// from the last step back by the midpoint rule.
+Transition Propagate(State& state, std::span<const ImuStep> steps,
+                     const ImuNoise& noise) {
+  const bool standard = !state.invariant;
+  state.invariant = true;
+  const Eigen::MatrixXd invariant_from_plain = state.PlainFromError(-1);
+  std::vector<ImuState> midpoints;
+  midpoints.reserve(steps.size());
+  for (const ImuStep& step : steps) {
+    const ImuState next = Integrate(state.imu, step.from, step.to);
+    midpoints.push_back({Eigen::Quaterniond(state.imu.rotation.coeffs() +
+                                            next.rotation.coeffs())
+                             .normalized(),
+                         (state.imu.position + next.position) / 2,
+                         (state.imu.velocity + next.velocity) / 2});
+    state.imu = next;
+  }
+
+  InputMatrix d_after_d_bias = InputMatrix::Zero();
+  d_after_d_bias.middleRows<6>(kBiasColumn).setIdentity();
+  Eigen::MatrixXd noise_factor(21, 12 * steps.size());
+  double remaining_s = 0;
+  for (size_t i = steps.size(); i-- > 0;) {
+    const double dt = ToSeconds(steps[i].to.time_ns - steps[i].from.time_ns);
+    const InputMatrix response = ImpulseResponse(
+        midpoints[i], state.local_from_map.translation, remaining_s + dt / 2);
+    const double gap = steps[i].gap_s * steps[i].gap_s / 12;
+    const Vector6d white =
+        PerAxis(noise.gyro_density, noise.accel_density).cwiseAbs2() +
+        gap * PerAxis(kGapGyroIntensity, kGapAccelIntensity);
+    noise_factor.middleCols<6>(12 * i) =
+        response * (dt * white).cwiseSqrt().asDiagonal();
+    noise_factor.middleCols<6>(12 * i + 6) =
+        (d_after_d_bias + dt / 2 * response) *
+        (std::sqrt(dt) * PerAxis(noise.gyro_walk, noise.accel_walk))
+            .asDiagonal();
+    d_after_d_bias += dt * response;
+    remaining_s += dt;
+  }
+
+  Transition out{Eigen::MatrixXd::Identity(21, 21),
+                 Eigen::MatrixXd::Zero(21, 21)};
+  AddProductTransposed(out.noise, 1, noise_factor, noise_factor);
+  Eigen::MatrixXd& phi = out.d_after_d_before;
+  const Eigen::Matrix3d fall = Skew({0, 0, -kGravity * remaining_s});
+  phi.block<3, 3>(kVelocityColumn, kImuRotationColumn) = fall;
+  phi.block<3, 3>(kImuPoseColumn, kImuRotationColumn) = remaining_s / 2 * fall;
+  phi.block<3, 3>(kImuPoseColumn, kVelocityColumn).diagonal().fill(remaining_s);
+  phi.middleCols<6>(kBiasColumn) = d_after_d_bias;
+  if (standard) {
+    const Eigen::MatrixXd plain_from_invariant = state.PlainFromError();
+    Eigen::MatrixXd half = Eigen::MatrixXd::Zero(21, 21);
+    AddProduct(half, 1, plain_from_invariant, phi);
+    phi.setZero();
+    AddProduct(phi, 1, half, invariant_from_plain);
+    out.noise = Sandwich(plain_from_invariant, out.noise);
+    state.invariant = false;
+  }
+  return out;
+}
+
+}  // namespace pilotage

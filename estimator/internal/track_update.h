@@ -1,0 +1,46 @@
+// The multi-state constraint: tracks correct the window, their points projected
+// out.
+#pragma once
+
+#include <Eigen/Core>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "estimator/internal/observation.h"
+#include "estimator/internal/schmidt_covariance.h"
+
+namespace pilotage {
+
+struct TrackFit {
+  Eigen::Vector3d point_in_local;
+  bool has_depth;  // Whether the parallax fixes the distance well.
+  PointRows point;
+};
+
+// Sums tracks in information form, which costs far less than stacking their
+// rows and compressing them.
+class TrackUpdate {
+ public:
+  TrackUpdate(const State& state, const SchmidtCovariance& covariance);
+
+  // Empty, and with no effect, for a track that contradicts the state.
+  std::optional<TrackFit> Add(std::span<const Observation> observations);
+
+  // At most as many rows as the window has columns; maybe none.
+  Rows Compress();
+
+ private:
+  bool PassesGate(std::span<const Observation> observations,
+                  const PointRows& point) const;
+
+  const State& state_;
+  const SchmidtCovariance& covariance_;
+  // [H^T H; r^T H] before the points are projected out.
+  Eigen::MatrixXd normal_;
+  // Three columns [d_state^T; residual^T] for each point, to be taken off.
+  std::vector<double> projections_;
+  std::vector<PointView> views_;
+};
+
+}  // namespace pilotage

@@ -1,0 +1,94 @@
+#include "estimator/stillness.h"
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "estimator/internal/dense.h"
+#include "geometry/rotation.h"
+#include "sensors/time.h"
+
+namespace pilotage {
+namespace {
+
+constexpr size_t kMinStillTracks = 12;
+
+// In pixel sigmas: a common flow this small is vibration or tracker bias.
+constexpr double kFlowFloor = 0.25;
+
+// Chance exceeds this chi-square of six degrees of freedom once in 10^5 frames.
+constexpr double kFlowChiSquare = 33;
+
+// The least flow comes from driving towards a far scene: a point 10 m ahead and
+// 25 degrees off the axis turns by 0.04 rad for each metre.
+constexpr double kLeastRadiansPerMetre = 0.04;
+
+// The same bound is applied about ten times a second.
+constexpr double kRepeatInflation = 3;
+constexpr double kMinSpeedSigma = 0.003;
+
+struct Flow {
+  const Sighting* sighting;
+  Eigen::Vector2d shift;  // In pixel sigmas.
+};
+
+// Fits one rigid motion of the camera to the flows. Returns the smallest root
+// mean square flow that would have shown, or nothing if motion does show.
+std::optional<double> HiddenFlow(std::span<const Flow> flows) {
+  Eigen::Matrix<double, 7, 7> normal = Eigen::Matrix<double, 7, 7>::Zero();
+  for (const Flow& flow : flows) {
+    const Eigen::Matrix<double, 2, 3>& whitening = flow.sighting->whitening;
+    Eigen::Matrix<double, 2, 7> rows;
+    rows << whitening, whitening * Skew(flow.sighting->bearing), flow.shift;
+    normal += rows.transpose().lazyProduct(rows);
+  }
+  const double count = static_cast<double>(flows.size());
+  const double explained =
+      Mahalanobis(normal.topLeftCorner(6, 6), normal.col(6).head(6));
+  // Noise is never taken as more than twice what the tracker is known to make.
+  const double noise =
+      std::min(4.0, (normal(6, 6) - explained) / (2 * count - 6));
+  const double limit = kFlowChiSquare * noise + count * kFlowFloor * kFlowFloor;
+  if (!(explained < limit) || noise >= 4) return {};
+  return std::sqrt(limit / count);
+}
+
+}  // namespace
+
+std::optional<double> Stillness::Observe(int64_t time_ns,
+                                         std::span<const Sighting> sightings) {
+  std::vector<Flow> flows;
+  for (const Sighting& sighting : sightings) {
+    const auto before = bearings_.find(sighting.track_id);
+    if (sighting.camera != 0 || before == bearings_.end()) continue;
+    flows.push_back({&sighting, sighting.whitening * before->second});
+  }
+  if (flows.size() >= kMinStillTracks) {
+    // Someone walking past moves a few points a lot.
+    const auto middle = flows.begin() + std::ssize(flows) / 2;
+    std::nth_element(flows.begin(), middle, flows.end(),
+                     [](const Flow& a, const Flow& b) {
+                       return a.shift.squaredNorm() < b.shift.squaredNorm();
+                     });
+    const double median = middle->shift.norm();
+    std::erase_if(flows, [&](const Flow& flow) {
+      return flow.shift.norm() > 4 * median + 1;
+    });
+    const std::optional<double> hidden =
+        median < 3 ? HiddenFlow(flows) : std::nullopt;
+    if (hidden) {
+      const double speed = *hidden * flows[0].sighting->sigma_rad() /
+                           kLeastRadiansPerMetre /
+                           ToSeconds(time_ns - since_ns_);
+      return std::max(kMinSpeedSigma, kRepeatInflation * speed);
+    }
+  }
+  since_ns_ = time_ns;
+  bearings_.clear();
+  for (const Sighting& sighting : sightings) {
+    if (sighting.camera == 0) bearings_[sighting.track_id] = sighting.bearing;
+  }
+  return {};
+}
+
+}  // namespace pilotage
