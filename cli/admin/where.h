@@ -1,0 +1,29 @@
+// WHERE on the command line: --store DIR or --server HOST:PORT.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "cli/command.h"
+#include "cli/robots/connection_flags.h"
+#include "mapstore/map_repository.h"
+
+namespace pilotage {
+
+enum class MapAccess { kRead, kWrite };
+
+struct WhereFlags {
+  std::string store;
+  ConnectionFlags server;
+
+  // Declares --store, --server and the flags for TLS and tokens.
+  void AddTo(Command& command);
+
+  // Needs exactly one of the two. A store opened for writing keeps other
+  // commands waiting, so a long build opens it once at the start, to fail
+  // early, lets it go, and opens it again to publish.
+  absl::StatusOr<std::shared_ptr<MapRepository>> Open(MapAccess access) const;
+};
+
+}  // namespace pilotage

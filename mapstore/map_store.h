@@ -1,0 +1,31 @@
+// Maps in a folder, in RocksDB.
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <string>
+
+#include "absl/status/statusor.h"
+#include "mapstore/map_repository.h"
+
+namespace pilotage {
+
+struct StoreOptions {
+  // Writes nothing to the folder, which other readers may then share.
+  // Otherwise the store is made where there is none.
+  bool read_only = false;
+  // A server gives its address, which commands that find the store held are
+  // told to use. A server also opens a folder that it cannot write read-only.
+  std::string server_address;
+  // How long to wait for another command that has the store open.
+  double wait_s = 30;
+  // For keyframes and landmarks in memory, over all open versions.
+  int64_t cache_bytes = int64_t{512} << 20;
+};
+
+// A store that a server holds is FailedPrecondition, and says to use --server.
+absl::StatusOr<std::shared_ptr<MapRepository>> OpenMapStore(
+    const std::filesystem::path& folder, const StoreOptions& options = {});
+
+}  // namespace pilotage

@@ -1,0 +1,26 @@
+// The gRPC service over a map repository: match queries and administration.
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "mapstore/map_repository.h"
+#include "server/access.h"
+
+namespace grpc {
+class Service;
+}
+
+namespace pilotage {
+
+// The robots that use a version through any worker.
+using RobotsUsing = std::function<std::vector<std::string>(const MapRef& map)>;
+
+// A synchronous service. `access` must outlive it.
+std::shared_ptr<grpc::Service> MakeMapService(
+    std::shared_ptr<MapRepository> maps, const AccessControl& access,
+    RobotsUsing robots_using = {});
+
+}  // namespace pilotage
