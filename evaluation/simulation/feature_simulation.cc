@@ -35,12 +35,7 @@ FeatureSimulation::FeatureSimulation(const Rig& rig, Path path,
       random_(seed, RandomStream::kQueries) {}
 
 SimulatedStep FeatureSimulation::Next() {
-  SimulatedStep step;
-  step.time_s = static_cast<double>(frames_) / options_.frame_rate_hz;
-  step.time_ns = kSimulationStartNs + ToNanoseconds(step.time_s);
-  step.imu = imu_.SamplesUntil(step.time_ns);
-  step.truth = imu_.StateAt(step.time_ns);
-  step.frame.time_ns = step.time_ns - rig_.time_offset_ns;
+  SimulatedStep step = BeginStep(frames_, options_.frame_rate_hz, rig_, imu_);
   if (AnyContains(options_.blind, step.time_s)) {
     tracker_.EndAllTracks();
   } else {

@@ -20,6 +20,7 @@
 #include "evaluation/simulation/random.h"
 #include "evaluation/simulation/simulated_imu.h"
 #include "evaluation/simulation/simulated_map.h"
+#include "evaluation/simulation/simulated_step.h"
 #include "evaluation/simulation/simulated_tracker.h"
 #include "sensors/frame.h"
 #include "sensors/rig.h"
@@ -54,14 +55,6 @@ struct FeatureSimulationOptions {
   // For this time the robot's surroundings are a copy of another mapped place.
   TimeSpan look_alike;
   Pose original_from_copy;  // Both in the local frame.
-};
-
-struct SimulatedStep {
-  double time_s = 0;           // On the path.
-  int64_t time_ns = 0;         // The same instant on the IMU's clock.
-  std::vector<ImuSample> imu;  // Since the last step, and reaching time_ns.
-  Frame frame;                 // Stamped time_ns - rig.time_offset_ns.
-  ImuState truth;              // In the local frame.
 };
 
 class FeatureSimulation {

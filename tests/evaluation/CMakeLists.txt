@@ -1,0 +1,3 @@
+pilotage_test(evaluation_test
+  SOURCES simulation_test.cc
+  LIBRARIES pilotage::simulation)
