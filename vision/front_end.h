@@ -14,6 +14,7 @@ namespace pilotage {
 
 struct FrontEndOptions {
   int max_tracks = 150;
+  int max_search_features = 1000;  // In a thorough description.
 
   absl::Status Validate() const;
 };
@@ -38,8 +39,9 @@ class FrontEnd {
       std::span<const Image> images,
       const Eigen::Quaterniond& previous_from_current, bool stereo = true);
 
-  // Describes the first image of the last call to Track. `up_in_cam` is the
-  // best known direction against gravity.
+  // Describes the first image of the last call to Track: the tracks, then any
+  // other points, most useful first. `up_in_cam`, the best known direction
+  // against gravity, is for descriptors that need it; the present one does not.
   Features Describe(SearchEffort effort, const Eigen::Vector3d& up_in_cam);
 
   // Ends tracks that the filter found to be wrong.

@@ -1,0 +1,96 @@
+#include "vision/alignment.h"
+
+#include <Eigen/Geometry>
+#include <algorithm>
+
+#include "vision/internal/lens_warp.h"
+#include "vision/internal/patch_template.h"
+#include "vision/internal/pyramid.h"
+#include "vision/internal/stereo_search.h"
+
+namespace pilotage {
+namespace {
+
+// The finest level on which a patch still spans the keypoint's blob.
+int AlignmentLevel(const Pyramid& pyramid, float scale) {
+  return pyramid.LevelForSpacing(scale / 2.2f);
+}
+
+std::optional<Eigen::Vector2d> RefineMatch(const Pyramid& first,
+                                           const Keypoint& from,
+                                           const Pyramid& second,
+                                           const Keypoint& to) {
+  constexpr float kMinRefinedCorrelation = 0.8f;
+  const int first_level = AlignmentLevel(first, from.scale);
+  AffineTemplate patch;
+  if (!patch.Capture(first, first_level, {from.x, from.y})) return std::nullopt;
+  const float spacing_px = first.PixelSize(first_level) * to.scale / from.scale;
+  const int level = second.LevelForSpacing(spacing_px);
+  const Eigen::Vector2f start(to.x, to.y);
+  Placement placement = {
+      start, Eigen::Rotation2Df(to.angle_rad - from.angle_rad).matrix() *
+                 (spacing_px / second.PixelSize(level))};
+  if (!placement.axes.allFinite()) return std::nullopt;
+  // Scales and angles are rough, so the prior on the axes is moved twice.
+  float correlation = 0;
+  for (int round = 0; round < 3; ++round) {
+    correlation = patch.Align(second, level, &placement);
+  }
+  if (correlation < kMinRefinedCorrelation ||
+      (placement.pixel - start).norm() > 1.5f + to.scale) {
+    return std::nullopt;
+  }
+  return placement.pixel.cast<double>();
+}
+
+}  // namespace
+
+std::vector<std::optional<Eigen::Vector2d>> MatchStereo(
+    const Rig& rig, const Image& first, const Image& second,
+    std::span<const Keypoint> keypoints) {
+  std::vector<std::optional<Eigen::Vector2d>> pixels(keypoints.size());
+  if (rig.cameras.size() < 2 || !IsWholeImage(first) || !IsWholeImage(second)) {
+    return pixels;
+  }
+  Pyramid first_pyramid, second_pyramid;
+  first_pyramid.Build(first);
+  second_pyramid.Build(second);
+  const StereoSearch search(rig);
+  for (size_t i = 0; i < keypoints.size(); ++i) {
+    const Placement placement = {{keypoints[i].x, keypoints[i].y}};
+    if (i > 0 && keypoints[i - 1].x == keypoints[i].x &&
+        keypoints[i - 1].y == keypoints[i].y) {
+      pixels[i] = pixels[i - 1];  // One corner, at another angle.
+      continue;
+    }
+    const int level = AlignmentLevel(first_pyramid, keypoints[i].scale);
+    const std::optional<PixelRay> ray =
+        RayThrough(rig.cameras[0].model, placement.pixel);
+    AffineTemplate patch;
+    if (!ray || !patch.Capture(first_pyramid, level, placement.pixel)) continue;
+    if (const std::optional<StereoMatch> match = search.Search(
+            {patch, level, first_pyramid.PixelSize(level), placement, *ray},
+            first_pyramid, second_pyramid)) {
+      pixels[i] = match->pixel.cast<double>();
+    }
+  }
+  return pixels;
+}
+
+std::vector<std::optional<Eigen::Vector2d>> RefineMatches(
+    const Image& first, std::span<const Keypoint> first_keypoints,
+    const Image& second, std::span<const Keypoint> second_keypoints) {
+  std::vector<std::optional<Eigen::Vector2d>> pixels(
+      std::min(first_keypoints.size(), second_keypoints.size()));
+  if (!IsWholeImage(first) || !IsWholeImage(second)) return pixels;
+  Pyramid first_pyramid, second_pyramid;
+  first_pyramid.Build(first);
+  second_pyramid.Build(second);
+  for (size_t i = 0; i < pixels.size(); ++i) {
+    pixels[i] = RefineMatch(first_pyramid, first_keypoints[i], second_pyramid,
+                            second_keypoints[i]);
+  }
+  return pixels;
+}
+
+}  // namespace pilotage

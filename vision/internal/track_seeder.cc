@@ -1,0 +1,91 @@
+#include "vision/internal/track_seeder.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace pilotage {
+namespace {
+
+constexpr size_t kProposalsInCell = 3;
+constexpr int kBarrenCellRest = 3;
+
+int CellsAlong(int side, double cell_side) {
+  return std::max(1, static_cast<int>(std::lround(side / cell_side)));
+}
+
+}  // namespace
+
+TrackSeeder::TrackSeeder(int width, int height, int max_tracks)
+    : width_(width), height_(height) {
+  const double cell_side = std::max<double>(
+      Patch::kSide, std::sqrt(1.0 * width * height / max_tracks));
+  columns_ = CellsAlong(width, cell_side);
+  rows_ = CellsAlong(height, cell_side);
+  min_distance_px_ = std::max(8.0, cell_side / 3);
+  cells_.resize(static_cast<size_t>(columns_) * rows_);
+  // No two peaks of a layer are neighbours.
+  peaks_.reserve(kMaxTileSide * kMaxTileSide / 4 * kPeakLayers);
+  in_cell_.reserve(peaks_.capacity() + kProposalsInCell);
+  proposals_.reserve(cells_.size() * kProposalsInCell);
+}
+
+void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
+  const Plane& plane = pyramid.plane(0);
+  const auto edge = [](int side, int cell, int cells) {
+    return std::max(kTrackBorder + 2,
+                    std::min(side * cell / cells, side - kTrackBorder - 2));
+  };
+  const int column = index % columns_, row = index / columns_;
+  Tile area = {edge(plane.width(), column, columns_),
+               edge(plane.height(), row, rows_)};
+  area.width = edge(plane.width(), column + 1, columns_) - area.left;
+  area.height = edge(plane.height(), row + 1, rows_) - area.top;
+
+  in_cell_.clear();
+  ForEachTile(area, [&](const Tile& tile) {
+    peaks_.clear();
+    FindPeaks(plane, tile, /*first_layer=*/1, &peaks_);
+    for (const Peak& peak : peaks_) {
+      in_cell_.push_back(ToCorner(peak, pyramid.PixelSize(0)));
+    }
+    const size_t kept = std::min(in_cell_.size(), kProposalsInCell);
+    std::partial_sort(in_cell_.begin(), in_cell_.begin() + kept, in_cell_.end(),
+                      IsBetterCorner);
+    in_cell_.resize(kept);
+  });
+}
+
+std::span<const Corner> TrackSeeder::Propose(
+    const Pyramid& pyramid, std::span<const FollowedPoint> tracks,
+    int occupancy) {
+  for (Cell& cell : cells_) cell.tracks = 0;
+  for (const FollowedPoint& track : tracks) {
+    const Eigen::Vector2i pixel = track.placement.pixel.cast<int>();
+    ++cells_[pixel.y() * rows_ / height_ * columns_ +
+             pixel.x() * columns_ / width_]
+          .tracks;
+  }
+  proposals_.clear();
+  for (size_t index = 0; index < cells_.size(); ++index) {
+    Cell& cell = cells_[index];
+    if (cell.tracks != occupancy) continue;
+    // With few tracks left, no chance of a new one is passed over.
+    if (cell.rest > 0 && 4 * tracks.size() > cells_.size()) {
+      --cell.rest;
+      continue;
+    }
+    SearchCell(pyramid, static_cast<int>(index));
+    cell.rest = in_cell_.empty() || occupancy > 0 ? kBarrenCellRest : 0;
+    // A cell's runner-up competes only with much weaker cells' best.
+    float discount = 1;
+    for (Corner corner : in_cell_) {
+      corner.score *= discount;
+      discount /= 8;
+      proposals_.push_back(corner);
+    }
+  }
+  std::sort(proposals_.begin(), proposals_.end(), IsBetterCorner);
+  return proposals_;
+}
+
+}  // namespace pilotage

@@ -1,0 +1,193 @@
+#include "vision/internal/tracker.h"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+
+namespace pilotage {
+namespace {
+
+// Correlations with the anchor: below the first a point is lost, and below the
+// second it is looked for in other ways too, and its anchor renewed.
+constexpr float kLostCorrelation = 0.75f;
+constexpr float kSureCorrelation = 0.9f;
+// A coarse level that matches worse than this says nothing.
+constexpr float kCoarseCorrelation = 0.5f;
+// Reaches about 25 pixels from the prediction; the top level twice as far.
+constexpr int kUsualTopLevel = 3;
+// Tracks that come this close, in pixels of the finest level, are one point.
+constexpr float kMergeDistance = 4;
+
+// Whether the anchor is stretched by more than about a third in some direction.
+bool IsOverstretched(const Eigen::Matrix2f& axes) {
+  const float area = axes.determinant();
+  return area < 0.65f || area > 1.7f || axes.squaredNorm() > 2.15f * area;
+}
+
+bool IsNearAny(std::span<const FollowedPoint> tracks,
+               const Eigen::Vector2f& pixel, float distance_px) {
+  return std::any_of(tracks.begin(), tracks.end(), [&](const auto& track) {
+    return (track.placement.pixel - pixel).squaredNorm() <
+           distance_px * distance_px;
+  });
+}
+
+}  // namespace
+
+PointTracker::PointTracker(const Camera& camera, int max_tracks)
+    : camera_(camera),
+      max_tracks_(max_tracks),
+      anchors_(max_tracks),
+      motion_check_(max_tracks),
+      seeder_(camera.width, camera.height, max_tracks) {
+  tracks_.reserve(max_tracks);
+  pairs_.reserve(max_tracks);
+  for (int i = max_tracks - 1; i >= 0; --i) free_anchors_.push_back(i);
+}
+
+template <class Keep>
+void PointTracker::KeepTracks(const Keep& keep) {
+  size_t kept = 0;
+  for (size_t i = 0; i < tracks_.size(); ++i) {
+    if (keep(i)) {
+      tracks_[kept++] = tracks_[i];
+    } else {
+      free_anchors_.push_back(tracks_[i].anchor);
+    }
+  }
+  tracks_.resize(kept);
+}
+
+void PointTracker::Advance(const Image& image,
+                           const Eigen::Matrix3d& current_from_previous) {
+  current_ = 1 - current_;
+  pyramids_[current_].Build(image);
+  pairs_.clear();
+  KeepTracks(
+      [&](size_t i) { return Follow(current_from_previous, &tracks_[i]); });
+  RejectOutliers();
+  StartTracks();
+}
+
+void PointTracker::Drop(std::span<const int64_t> ids) {
+  KeepTracks([&](size_t i) {
+    return std::find(ids.begin(), ids.end(), tracks_[i].id) == ids.end();
+  });
+}
+
+Eigen::Vector2f PointTracker::Descend(const Placement& previous, int top_level,
+                                      Eigen::Vector2f pixel) const {
+  ShiftTemplate patch;
+  for (int level = std::min(top_level, pyramid().levels() - 1); level > 0;
+       --level) {
+    Eigen::Vector2f moved = pixel;
+    if (patch.Capture(pyramids_[1 - current_], level, previous) &&
+        patch.Align(pyramid(), level, &moved) > kCoarseCorrelation) {
+      pixel = moved;
+    }
+  }
+  return pixel;
+}
+
+// Coarse levels reach far, but a nearer object beside the point can lead them
+// astray; so the starts differ in both their level and their guess.
+PointTracker::Sighting PointTracker::Find(const FollowedPoint& track,
+                                          const WarpedPixel& predicted) const {
+  const Placement previous = {track.placement.pixel,
+                              AxesBeforeWarp(predicted.d_pixel_d_source)};
+  const Eigen::Vector2f coasted = predicted.pixel + track.parallax;
+  const auto look = [&](int top_level, const Eigen::Vector2f& guess) {
+    Sighting sighting = {{Descend(previous, top_level, guess),
+                          predicted.d_pixel_d_source * track.placement.axes}};
+    sighting.correlation =
+        anchor(track).Align(pyramid(), 0, &sighting.placement);
+    return sighting;
+  };
+  Sighting best = look(kUsualTopLevel, coasted);
+  const auto keep_better = [&](const Sighting& other) {
+    if (other.correlation > best.correlation) best = other;
+  };
+  if (best.correlation < kSureCorrelation) keep_better(look(0, coasted));
+  if (best.correlation < kLostCorrelation) {
+    keep_better(look(Pyramid::kMaxLevels, predicted.pixel));
+  }
+  return best;
+}
+
+bool PointTracker::RenewAnchor(const Pyramid& pyramid, FollowedPoint* track) {
+  track->anchor_scale *= std::sqrt(track->placement.axes.determinant());
+  track->placement.axes.setIdentity();
+  return anchors_[track->anchor].Capture(pyramid, 0, track->placement.pixel) &&
+         anchor(*track).IsDistinct();
+}
+
+bool PointTracker::Follow(const Eigen::Matrix3d& current_from_previous,
+                          FollowedPoint* track) {
+  const std::optional<WarpedPixel> predicted =
+      WarpRay(track->ray, camera_, current_from_previous);
+  if (!predicted) return false;
+  const Sighting sighting = Find(*track, *predicted);
+  const Eigen::Vector2f& pixel = sighting.placement.pixel;
+  if (sighting.correlation < kLostCorrelation ||
+      !camera_.Contains(pixel.cast<double>(),
+                        kTrackBorder * pyramid().PixelSize(0))) {
+    return false;
+  }
+  const std::optional<PixelRay> ray = RayThrough(camera_, pixel);
+  if (!ray) return false;
+  track->placement = sighting.placement;
+  track->parallax = pixel - predicted->pixel;
+  if ((sighting.correlation < kSureCorrelation ||
+       IsOverstretched(track->placement.axes)) &&
+      !RenewAnchor(pyramid(), track)) {
+    return false;
+  }
+  pairs_.push_back({current_from_previous * track->ray.bearing, ray->bearing});
+  track->ray = *ray;
+  return true;
+}
+
+void PointTracker::RejectOutliers() {
+  const float pixel_size = pyramid().PixelSize(0);
+  const std::vector<bool>& inliers =
+      motion_check_.FindInliers(pairs_, pixel_size * camera_.RadiansPerPixel());
+  size_t kept = 0;  // Older tracks, already moved to the front.
+  KeepTracks([&](size_t i) {
+    const bool keep = inliers[i] && !IsNearAny({tracks_.data(), kept},
+                                               tracks_[i].placement.pixel,
+                                               kMergeDistance * pixel_size);
+    kept += keep;
+    return keep;
+  });
+}
+
+void PointTracker::TryToStart(const Corner& corner) {
+  if (IsNearAny(tracks_, corner.pixel, seeder_.min_distance_px())) return;
+  AffineTemplate& patch = anchors_[free_anchors_.back()];
+  if (!patch.Capture(pyramid(), 0, corner.pixel) || !patch.IsDistinct()) return;
+  const std::optional<PixelRay> ray = RayThrough(camera_, corner.pixel);
+  if (!ray) return;
+  tracks_.push_back({.id = next_id_++,
+                     .placement = {corner.pixel},
+                     .ray = *ray,
+                     .anchor_scale = corner.scale,
+                     .anchor = free_anchors_.back()});
+  free_anchors_.pop_back();
+}
+
+// Searching costs the same for one missing track as for ten, so it waits until
+// a tenth are missing. Cells with tracks are searched only if the rest are
+// bare.
+void PointTracker::StartTracks() {
+  constexpr int kMaxOccupancy = 2;
+  for (int occupancy = 0; occupancy <= kMaxOccupancy; ++occupancy) {
+    if (10 * tracks_.size() > 9 * max_tracks_) return;
+    for (const Corner& corner :
+         seeder_.Propose(pyramid(), tracks_, occupancy)) {
+      if (tracks_.size() == max_tracks_) return;
+      TryToStart(corner);
+    }
+  }
+}
+
+}  // namespace pilotage
