@@ -1,0 +1,62 @@
+// Decides when fixes are to be believed: the first ones, and those that
+// contradict the filter.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "estimator/filter.h"
+#include "localizer/internal/map_link.h"
+
+namespace pilotage {
+
+class Placer {
+ public:
+  // Gives the replies to the filter, and places it once fixes confirm each
+  // other.
+  void BeforeUpdate(Filter& filter, std::span<const Reply> replies,
+                    bool follow);
+  void AfterUpdate(Filter& filter, const UpdateReport& report, int64_t time_ns);
+
+  // No track has lasted: the robot may have been taken elsewhere.
+  void NoteBreak() { unbroken_ = false; }
+
+  // Whether the view has been followed without a break since the last match.
+  bool unbroken() const { return unbroken_; }
+  // Whether the map says that the robot is elsewhere, and it may well be.
+  bool contradicted() const { return !unbroken_ && rejected_ > 0; }
+  // Whether that has been confirmed.
+  bool kidnapped() const { return !unbroken_ && rejected_ >= 2; }
+
+  std::optional<int64_t> last_match_ns() const { return last_match_ns_; }
+  std::optional<int64_t> last_answer_ns() const { return last_answer_ns_; }
+
+  // Where the fix that awaits confirmation puts a camera with this local pose.
+  std::optional<UncertainPose> Candidate(const Pose& local_from_cam,
+                                         int64_t time_ns) const;
+
+ private:
+  // Fixes in a row that agree with each other, and that the filter has not
+  // used.
+  struct Run {
+    Fix last;
+    Pose local_from_cam;
+    int64_t first_ns = 0;
+    int64_t last_ns = 0;
+    int count = 0;
+  };
+
+  void Extend(const Reply& reply, const Pose& local_from_cam);
+  bool Overrules(const Filter& filter) const;
+
+  std::optional<Run> run_;
+  bool offered_fix_ = false;
+  bool just_placed_ = false;
+  int rejected_ = 0;  // How many of the run's fixes the filter has refused.
+  bool unbroken_ = false;
+  std::optional<int64_t> last_match_ns_;
+  std::optional<int64_t> last_answer_ns_;
+};
+
+}  // namespace pilotage
