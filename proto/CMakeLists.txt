@@ -27,3 +27,5 @@ pilotage_library(proto
 target_include_directories(pilotage_proto SYSTEM PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
 pilotage_schema(pilotage_proto pilotage/v1/common)
+pilotage_schema(pilotage_proto pilotage/v1/session SERVICE)
+pilotage_schema(pilotage_proto pilotage/v1/fleet SERVICE)
