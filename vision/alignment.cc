@@ -58,11 +58,6 @@ std::vector<std::optional<Eigen::Vector2d>> MatchStereo(
   const StereoSearch search(rig);
   for (size_t i = 0; i < keypoints.size(); ++i) {
     const Placement placement = {{keypoints[i].x, keypoints[i].y}};
-    if (i > 0 && keypoints[i - 1].x == keypoints[i].x &&
-        keypoints[i - 1].y == keypoints[i].y) {
-      pixels[i] = pixels[i - 1];  // One corner, at another angle.
-      continue;
-    }
     const int level = AlignmentLevel(first_pyramid, keypoints[i].scale);
     const std::optional<PixelRay> ray =
         RayThrough(rig.cameras[0].model, placement.pixel);

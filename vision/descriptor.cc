@@ -13,7 +13,7 @@ namespace pilotage {
 
 int MaxMatchDistance() {
   // Unrelated descriptors are at about 2 times the squared length.
-  return static_cast<int>(0.7f * kDescriptorLength * kDescriptorLength);
+  return static_cast<int>(0.55f * kDescriptorLength * kDescriptorLength);
 }
 
 absl::Status ValidateFeatures(const Features& features) {

@@ -14,7 +14,7 @@
 namespace pilotage {
 namespace {
 
-// Whether two keypoints are one corner, found at two scales or angles.
+// Whether two keypoints are one corner, found at two scales.
 bool AreTwins(const Keypoint& a, const Keypoint& b) {
   const float reach_px = 1 + 0.75f * std::max(a.scale, b.scale);
   const float dx = a.x - b.x, dy = a.y - b.y;

@@ -20,12 +20,10 @@ static_assert(kProjectedSize == kDescriptorBytes);
 constexpr float kHalfTurn = std::numbers::pi_v<float>;
 
 // Between samples, in units of a corner's scale.
-constexpr float kDescriptorSpacing = 0.75f;
-constexpr float kDirectionSpacing = 1.0f;
+constexpr float kDescriptorSpacing = 0.85f;
+constexpr float kDirectionSpacing = 1.6f;
 
 constexpr int kDirectionSteps = 32;
-// A second direction this strong, against the first, is described too.
-constexpr float kRivalDirection = 0.8f;
 
 using DirectionTable = Eigen::Matrix<float, kDirectionSteps, 2 * kHarmonics>;
 
@@ -34,7 +32,7 @@ DirectionTable MakeDirectionTable() {
   DirectionTable table;
   for (int step = 0; step < kDirectionSteps; ++step) {
     for (int k = 1; k <= kHarmonics; ++k) {
-      const float taper = std::exp(-0.05f * k * k);
+      const float taper = std::exp(-0.1f * k * k);
       const float angle = 2 * kHalfTurn * k * step / kDirectionSteps;
       table(step, 2 * k - 2) = taper * std::cos(angle);
       table(step, 2 * k - 1) = taper * std::sin(angle);
@@ -129,31 +127,22 @@ void SampleSpaced(const Pyramid& pyramid, const Eigen::Vector2f& pixel,
                  patch);
 }
 
-struct PatchDirection {
-  float angle_rad = 0;
-  float strength = 0;
-};
-
-// The two highest peaks of the histogram of directions, the higher first.
-std::array<PatchDirection, 2> MainDirections(const Patch& patch) {
+// The highest peak of the histogram of gradient directions.
+float MainDirection(const Patch& patch) {
   static const DirectionTable table = MakeDirectionTable();
   static const Patch window = MakeDirectionWindow();
   const auto harmonics = DirectionHarmonics(patch, window);
   const Eigen::Matrix<float, kDirectionSteps, 1> histogram = table.lazyProduct(
       Eigen::Matrix<float, 2 * kHarmonics, 1>::Map(harmonics.data()));
-  std::array<PatchDirection, 2> best;
-  for (int i = 0; i < kDirectionSteps; ++i) {
-    const float before = histogram[(i + kDirectionSteps - 1) % kDirectionSteps];
-    const float after = histogram[(i + 1) % kDirectionSteps];
-    const float top = histogram[i];
-    if (top <= before || top < after || top <= best[1].strength) continue;
-    const float step = i + 0.5f * (after - before) / (2 * top - before - after);
-    best[1] = {
-        std::remainder(step * 2 * kHalfTurn / kDirectionSteps, 2 * kHalfTurn),
-        top};
-    if (top > best[0].strength) std::swap(best[0], best[1]);
-  }
-  return best;
+  int step = 0;
+  const float top = histogram.maxCoeff(&step);
+  const float before =
+      histogram[(step + kDirectionSteps - 1) % kDirectionSteps];
+  const float after = histogram[(step + 1) % kDirectionSteps];
+  const float curvature = 2 * top - before - after;
+  const float between = curvature > 0 ? 0.5f * (after - before) / curvature : 0;
+  return std::remainder((step + between) * 2 * kHalfTurn / kDirectionSteps,
+                        2 * kHalfTurn);
 }
 
 bool AppendDescriptor(const LargePatch& patch, std::vector<uint8_t>* bytes) {
@@ -188,31 +177,30 @@ void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
   Patch upright;
   SampleSpaced(pyramid, corner.pixel, stretch, kDirectionSpacing * corner.scale,
                &upright);
-  const std::array<PatchDirection, 2> directions = MainDirections(upright);
-  for (const PatchDirection& direction : directions) {
-    if (direction.strength <= kRivalDirection * directions[0].strength) break;
-    LargePatch turned;
-    SampleSpaced(pyramid, corner.pixel,
-                 stretch * Eigen::Rotation2Df(direction.angle_rad).matrix(),
-                 kDescriptorSpacing * corner.scale, &turned);
-    if (AppendDescriptor(turned, &features->descriptors)) {
-      features->keypoints.push_back({corner.pixel.x(), corner.pixel.y(),
-                                     corner.scale, direction.angle_rad,
-                                     track_id});
-    }
+  const float angle_rad = MainDirection(upright);
+  LargePatch turned;
+  SampleSpaced(pyramid, corner.pixel,
+               stretch * Eigen::Rotation2Df(angle_rad).matrix(),
+               kDescriptorSpacing * corner.scale, &turned);
+  if (AppendDescriptor(turned, &features->descriptors)) {
+    features->keypoints.push_back({corner.pixel.x(), corner.pixel.y(),
+                                   corner.scale, angle_rad, track_id});
   }
 }
 
 void DescribeBestCorners(const Pyramid& pyramid, const Camera& camera,
                          int max_features, Features* features) {
-  const size_t limit = std::max(max_features, 0);
+  const std::vector<Keypoint> described = features->keypoints;
   for (const Corner& corner : DetectCorners(pyramid, max_features)) {
-    if (features->keypoints.size() >= limit) break;
-    DescribeCorner(pyramid, camera, corner, kNoTrack, features);
-  }
-  if (features->keypoints.size() > limit) {
-    features->keypoints.resize(limit);
-    features->descriptors.resize(limit * kDescriptorBytes);
+    if (std::ssize(features->keypoints) >= max_features) break;
+    const auto is_this_corner = [&](const Keypoint& keypoint) {
+      return std::abs(keypoint.x - corner.pixel.x()) < 0.5f * corner.scale &&
+             std::abs(keypoint.y - corner.pixel.y()) < 0.5f * corner.scale &&
+             std::abs(keypoint.scale - corner.scale) < 0.2f * corner.scale;
+    };
+    if (std::none_of(described.begin(), described.end(), is_this_corner)) {
+      DescribeCorner(pyramid, camera, corner, kNoTrack, features);
+    }
   }
 }
 

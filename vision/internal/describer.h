@@ -20,12 +20,12 @@ inline constexpr float kDescriptorLength = 320;
 
 Features EmptyFeatures();
 
-// Appends one keypoint, or two when two directions compete, or none when the
-// patch is flat or no ray reaches the pixel.
+// Appends a keypoint, unless the patch is flat or no ray reaches the pixel.
 void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
                     const Corner& corner, int64_t track_id, Features* features);
 
-// Appends the best corners of the whole image, until there are `max_features`.
+// Appends the best corners of the whole image that are not yet described, until
+// there are `max_features`.
 void DescribeBestCorners(const Pyramid& pyramid, const Camera& camera,
                          int max_features, Features* features);
 

@@ -19,17 +19,36 @@ void KeepBestCorners(size_t count, std::vector<Corner>* corners) {
   std::sort(corners->begin(), corners->end(), IsBetterCorner);
 }
 
+// Spreads the choice: in a tile, given best first, a corner counts for less if
+// it repeats a better one at the next scale, and for each better one there is.
+void DiscountCrowding(float twin_distance_px, std::vector<Corner>* tile) {
+  for (auto corner = tile->begin(); corner != tile->end(); ++corner) {
+    if (std::any_of(tile->begin(), corner, [&](const Corner& better) {
+          return (better.pixel - corner->pixel).squaredNorm() <
+                 twin_distance_px * twin_distance_px;
+        })) {
+      corner->score /= 2;
+    }
+  }
+  std::sort(tile->begin(), tile->end(), IsBetterCorner);
+  for (size_t rank = 0; rank < tile->size(); ++rank) {
+    (*tile)[rank].score /= 1 + 0.75f * rank;
+  }
+}
+
 }  // namespace
 
 Corner ToCorner(const Peak& peak, float pixel_size) {
   constexpr float kDarkFloor = 16;  // Grey levels; below it noise takes over.
+  constexpr float kSaddleShare = 0.5f;  // They repeat less well than blobs.
   return {pixel_size * Eigen::Vector2f(peak.x, peak.y),
           pixel_size * (peak.layer == 0 ? 1 : std::numbers::sqrt2_v<float>),
-          peak.strength / std::sqrt(peak.brightness + kDarkFloor)};
+          peak.strength * (peak.is_saddle ? kSaddleShare : 1) /
+              (peak.brightness + kDarkFloor)};
 }
 
 std::vector<Corner> DetectCorners(const Pyramid& pyramid, int count) {
-  constexpr size_t kMaxCornersInTile = 32;
+  constexpr size_t kMaxCornersInTile = 24;
   std::vector<Corner> corners, in_tile;
   std::vector<Peak> peaks;
   for (int level = 0; level < std::min(kDetectedOctaves, pyramid.levels());
@@ -40,16 +59,14 @@ std::vector<Corner> DetectCorners(const Pyramid& pyramid, int count) {
                         plane.height() - 2 * kDetectionBorder};
     ForEachTile(inner, [&](const Tile& tile) {
       peaks.clear();
-      FindPeaks(plane, tile, /*first_layer=*/0, &peaks);
+      FindPeaks(plane, tile, level == 0 ? kFinestLayer : 0, &peaks);
       in_tile.clear();
       for (const Peak& peak : peaks) {
         in_tile.push_back(ToCorner(peak, pyramid.PixelSize(level)));
       }
       KeepBestCorners(kMaxCornersInTile, &in_tile);
-      for (size_t rank = 0; rank < in_tile.size(); ++rank) {
-        corners.push_back(in_tile[rank]);
-        corners.back().score /= 1 + 0.5f * rank;
-      }
+      DiscountCrowding(1.5f * pyramid.PixelSize(level), &in_tile);
+      corners.insert(corners.end(), in_tile.begin(), in_tile.end());
     });
   }
   KeepBestCorners(std::max(count, 0), &corners);

@@ -9,6 +9,9 @@
 
 namespace pilotage {
 
+// On the finest level, the layer below this one finds mostly noise.
+inline constexpr int kFinestLayer = 1;
+
 struct Corner {
   Eigen::Vector2f pixel;  // At full resolution.
   float scale = 1;        // The blur at which it stands out, in pixels.

@@ -179,6 +179,7 @@ HWY_INLINE void AddPeak(const float* blurred, const float* response, Peak peak,
   peak.x += std::clamp((top.xy * dy - top.yy * dx) / determinant, -0.7f, 0.7f);
   peak.y += std::clamp((top.xy * dx - top.xx * dy) / determinant, -0.7f, 0.7f);
   peak.strength = std::sqrt(response[0]) * kLayerVariance[peak.layer];
+  peak.is_saddle = image.xx * image.yy < image.xy * image.xy;
   peak.brightness = blurred[0];
   peaks->push_back(peak);
 }

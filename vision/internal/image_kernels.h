@@ -27,6 +27,7 @@ struct Peak {
   float strength = 0;    // sqrt |det H| times the variance of the blur.
   float brightness = 0;  // Of the blurred plane.
   int layer = 0;
+  bool is_saddle = false;
 };
 
 // Layer 0 is blurred once by [1 2 1] / 4 on each axis, and layer 1 three times.

@@ -44,7 +44,7 @@ void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
   in_cell_.clear();
   ForEachTile(area, [&](const Tile& tile) {
     peaks_.clear();
-    FindPeaks(plane, tile, /*first_layer=*/1, &peaks_);
+    FindPeaks(plane, tile, kFinestLayer, &peaks_);
     for (const Peak& peak : peaks_) {
       in_cell_.push_back(ToCorner(peak, pyramid.PixelSize(0)));
     }
