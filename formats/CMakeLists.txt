@@ -1,7 +1,21 @@
-# The sources follow their headers.
-add_library(pilotage_image_codec INTERFACE)
-add_library(pilotage::image_codec ALIAS pilotage_image_codec)
-target_link_libraries(pilotage_image_codec INTERFACE pilotage::sensors)
-add_library(pilotage_formats INTERFACE)
-add_library(pilotage::formats ALIAS pilotage_formats)
-target_link_libraries(pilotage_formats INTERFACE pilotage::image_codec)
+find_package(PNG REQUIRED)
+find_package(yaml-cpp REQUIRED)
+pkg_check_modules(TURBOJPEG REQUIRED IMPORTED_TARGET GLOBAL libturbojpeg)
+
+# Apart, so that the client and the server can link it without the file readers.
+pilotage_library(image_codec
+  SOURCES image_codec.cc internal/jpeg.cc internal/png.cc internal/raw_pixels.cc
+  PUBLIC pilotage::sensors
+  PRIVATE PkgConfig::TURBOJPEG PNG::PNG)
+
+pilotage_library(formats
+  SOURCES
+    calibration.cc calibration_writer.cc colmap_reader.cc colmap_writer.cc euroc_writer.cc
+    files.cc matches.cc recording.cc sample_files.cc survey.cc trajectory.cc
+    internal/calibration_file.cc internal/colmap_camera.cc internal/container.cc
+    internal/euroc.cc internal/euroc_tables.cc internal/input_file.cc internal/line_reader.cc
+    internal/numbers.cc internal/sensor_choice.cc internal/table_layout.cc
+    internal/table_reader.cc internal/word_reader.cc internal/yaml.cc
+    internal/bag/bag.cc
+  PUBLIC pilotage::image_codec
+  PRIVATE yaml-cpp)

@@ -1,0 +1,24 @@
+// Which of a container's streams are the calibration's sensors.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "absl/status/statusor.h"
+#include "formats/calibration.h"
+#include "formats/internal/container.h"
+
+namespace pilotage {
+
+struct SensorChoice {
+  std::vector<SensorEntry> cameras;  // At least one; at most the rig's.
+  std::optional<SensorEntry> imu;
+};
+
+// A topic is the calibration's, or else the only one that fits. Errors list the
+// candidates, and leave the recording's path to the caller.
+absl::StatusOr<SensorChoice> ChooseSensors(const Container& container,
+                                           const Calibration& calibration,
+                                           FaultLog& faults);
+
+}  // namespace pilotage

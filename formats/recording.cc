@@ -1,0 +1,314 @@
+#include "formats/recording.h"
+
+#include <algorithm>
+#include <cstdlib>
+#include <deque>
+#include <utility>
+
+#include "absl/strings/str_cat.h"
+#include "formats/internal/container.h"
+#include "formats/internal/euroc.h"
+#include "formats/internal/input_file.h"
+#include "formats/internal/sensor_choice.h"
+#include "sensors/status_macros.h"
+
+namespace pilotage {
+namespace {
+
+// The halves of a stereo pair are stamped at most this far apart.
+constexpr int64_t kStereoToleranceNs = 3'000'000;
+
+// Holds a stream's next few items. Its place in time is the earliest of their
+// stamps, so that a stamp far in the future cannot hold the others back.
+template <typename T>
+class Lookahead {
+ public:
+  Lookahead() = default;
+  Lookahead(std::unique_ptr<SensorStream<T>> stream, size_t depth)
+      : stream_(std::move(stream)), depth_(depth) {}
+
+  absl::Status Fill() {
+    while (stream_ && items.size() < depth_) {
+      PILOTAGE_ASSIGN_OR_RETURN(std::optional<T> item, stream_->Next());
+      if (item) items.push_back(*std::move(item));
+      if (!item) stream_.reset();
+    }
+    return absl::OkStatus();
+  }
+
+  int64_t EarliestNs() const {
+    int64_t earliest = items.front().time_ns;
+    for (const T& item : items) earliest = std::min(earliest, item.time_ns);
+    return earliest;
+  }
+
+  T Pop() {
+    T item = std::move(items.front());
+    items.pop_front();
+    return item;
+  }
+
+  double progress() const { return stream_ ? stream_->progress() : 1; }
+
+  std::deque<T> items;
+
+ private:
+  std::unique_ptr<SensorStream<T>> stream_;
+  size_t depth_ = 0;
+};
+
+absl::StatusOr<Calibration> ReadRecordingCalibration(
+    const std::filesystem::path& path, const std::vector<std::string>& given) {
+  // Of the recording's own files, a broken one matters only if it is needed.
+  const absl::StatusOr<Calibration> alone = ReadCalibration(given);
+  std::vector<std::string> files;
+  for (const std::filesystem::path& own : EurocCalibrationFiles(path)) {
+    const bool replaced = alone.ok() && (own.parent_path().filename() == "imu0"
+                                             ? alone->has_imu_noise
+                                             : alone->has_extrinsics);
+    if (!replaced || ReadCalibration({own}).ok()) files.push_back(own);
+  }
+  files.insert(files.end(), given.begin(), given.end());
+  PILOTAGE_ASSIGN_OR_RETURN(Calibration calibration, ReadCalibration(files));
+  if (calibration.rig.cameras.empty()) {
+    return FileError(path,
+                     "no calibration describes its camera; give Kalibr's "
+                     "camchain and IMU files, each with --calib");
+  }
+  return calibration;
+}
+
+}  // namespace
+
+class Recording::Impl {
+ public:
+  absl::Status Open(const std::filesystem::path& path,
+                    const RecordingOptions& options);
+  absl::StatusOr<std::optional<Measurement>> Next();
+
+  struct CameraStream {
+    std::string name;
+    Lookahead<Shot> shots;
+    bool had_image = false;
+    absl::Status first_fault;
+  };
+
+  FaultLog faults;
+  std::unique_ptr<Container> container;
+  Calibration calibration;
+  bool has_imu = false;
+  bool has_images = false;
+  std::deque<CameraStream> cameras;
+
+ private:
+  absl::Status OpenStreams(const SensorChoice& choice);
+  absl::Status CheckInertial(bool required);
+  absl::StatusOr<Shot> TakeSecondHalf(int64_t time_ns, int64_t earliest_ns);
+  absl::Status AddShot(Shot shot, int index, RecordedFrame& frame);
+  absl::StatusOr<RecordedFrame> TakeFrame();
+
+  std::filesystem::path path_;
+  Lookahead<ImuSample> imu_;
+};
+
+absl::Status Recording::Impl::OpenStreams(const SensorChoice& choice) {
+  for (const SensorEntry& sensor : choice.cameras) {
+    PILOTAGE_ASSIGN_OR_RETURN(auto stream, container->OpenCamera(sensor));
+    CameraStream& camera = cameras.emplace_back();
+    camera.name = sensor.name;
+    camera.shots = {std::move(stream), 3};
+    PILOTAGE_RETURN_IF_ERROR(camera.shots.Fill());
+  }
+  if (cameras[0].shots.items.empty()) {
+    return FileError(path_, absl::StrCat(cameras[0].name, " has no frames"));
+  }
+  calibration.rig.cameras.resize(cameras.size());
+  calibration.camera_topics.resize(cameras.size());
+  has_images = choice.cameras[0].kind == SensorKind::kImages;
+  if (choice.imu) {
+    PILOTAGE_ASSIGN_OR_RETURN(auto stream, container->OpenImu(*choice.imu));
+    imu_ = {std::move(stream), 8};
+  }
+  return imu_.Fill();
+}
+
+absl::Status Recording::Impl::CheckInertial(bool required) {
+  has_imu = !imu_.items.empty() && calibration.has_extrinsics;
+  if (required && imu_.items.empty()) {
+    return FileError(path_, container->has_topics()
+                                ? "has no sensor_msgs/Imu messages"
+                                : "has no IMU samples in imu0/data.csv");
+  }
+  if (required && !calibration.has_extrinsics) {
+    return FileError(path_,
+                     "the calibration has no camera-IMU transform (T_cam_imu); "
+                     "give Kalibr's camchain-imucam file with --calib");
+  }
+  if (!has_imu) imu_ = {};
+  if (has_imu && !calibration.has_imu_noise) {
+    faults.Note(
+        "imu_noise_assumed",
+        "no calibration gives the IMU's noise, so that of an industrial "
+        "MEMS unit is assumed; give Kalibr's IMU file with --calib");
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Recording::Impl::Open(const std::filesystem::path& path,
+                                   const RecordingOptions& options) {
+  path_ = path;
+  PILOTAGE_ASSIGN_OR_RETURN(container, OpenContainer(path, faults));
+  PILOTAGE_ASSIGN_OR_RETURN(
+      calibration, ReadRecordingCalibration(path, options.calibration_files));
+  for (const Warning& warning : calibration.warnings) {
+    faults.Note(warning.code, warning.message);
+  }
+  const absl::StatusOr<SensorChoice> choice =
+      ChooseSensors(*container, calibration, faults);
+  if (!choice.ok()) return FileError(path, choice.status().message());
+  PILOTAGE_RETURN_IF_ERROR(OpenStreams(*choice));
+  return CheckInertial(options.require_imu);
+}
+
+// `earliest_ns` is the earliest time that the first camera may yet ask for.
+absl::StatusOr<Shot> Recording::Impl::TakeSecondHalf(int64_t time_ns,
+                                                     int64_t earliest_ns) {
+  const auto matches = [time_ns](const Shot& shot) {
+    return std::abs(shot.time_ns - time_ns) <= kStereoToleranceNs;
+  };
+  Lookahead<Shot>& shots = cameras[1].shots;
+  while (true) {
+    PILOTAGE_RETURN_IF_ERROR(shots.Fill());
+    if (shots.items.empty()) break;
+    if (matches(shots.items.front())) return shots.Pop();
+    // Wait for the first camera, unless the front or all behind it are stale.
+    const std::deque<Shot>& next = shots.items;
+    if (std::none_of(next.begin(), next.end(), matches) &&
+        std::min(next.front().time_ns, next.back().time_ns) >= earliest_ns) {
+      break;
+    }
+    faults.Note("stereo_half_unpaired",
+                absl::StrCat(cameras[1].name, " has a frame at ",
+                             shots.Pop().time_ns, " and ", cameras[0].name,
+                             " has none within 3 ms; left out"));
+  }
+  // A front end's second camera may well see nothing.
+  if (has_images) {
+    faults.Note("stereo_half_missing",
+                absl::StrCat(cameras[1].name, " has no frame within 3 ms of ",
+                             time_ns, "; ", cameras[0].name, " is used alone"));
+  }
+  return Shot();
+}
+
+absl::Status Recording::Impl::AddShot(Shot shot, int index,
+                                      RecordedFrame& frame) {
+  for (TrackPoint& point : shot.tracks) {
+    point.camera = index;
+    frame.tracks.push_back(point);
+  }
+  if (!has_images) return absl::OkStatus();
+  CameraStream& camera = cameras[index];
+  const Camera& lens = calibration.rig.cameras[index].model;
+  if (!shot.image.empty() &&
+      (shot.image.width != lens.width || shot.image.height != lens.height)) {
+    shot.image_fault = FileError(
+        path_,
+        absl::StrCat(camera.name, " has an image of ", shot.image.width, " x ",
+                     shot.image.height, " at ", shot.time_ns,
+                     ", but its calibration is for ", lens.width, " x ",
+                     lens.height, "; calibrate at the size that is recorded"));
+    if (!camera.had_image) return shot.image_fault;
+    shot.image = {};
+  }
+  if (!shot.image_fault.ok()) {
+    faults.Note("image_unreadable", shot.image_fault.message());
+    camera.first_fault.Update(shot.image_fault);
+  }
+  camera.had_image |= !shot.image.empty();
+  frame.images.push_back(std::move(shot.image));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<RecordedFrame> Recording::Impl::TakeFrame() {
+  const int64_t earliest_ns = cameras[0].shots.EarliestNs();
+  Shot first = cameras[0].shots.Pop();
+  RecordedFrame frame = {.time_ns = first.time_ns};
+  PILOTAGE_RETURN_IF_ERROR(AddShot(std::move(first), 0, frame));
+  if (cameras.size() > 1) {
+    PILOTAGE_ASSIGN_OR_RETURN(Shot second,
+                              TakeSecondHalf(frame.time_ns, earliest_ns));
+    PILOTAGE_RETURN_IF_ERROR(AddShot(std::move(second), 1, frame));
+  }
+  return frame;
+}
+
+absl::StatusOr<std::optional<Measurement>> Recording::Impl::Next() {
+  Lookahead<Shot>& shots = cameras[0].shots;
+  PILOTAGE_RETURN_IF_ERROR(imu_.Fill());
+  PILOTAGE_RETURN_IF_ERROR(shots.Fill());
+  if (!imu_.items.empty() &&
+      (shots.items.empty() ||
+       imu_.EarliestNs() <=
+           shots.EarliestNs() + calibration.rig.time_offset_ns)) {
+    return Measurement(imu_.Pop());
+  }
+  if (!shots.items.empty()) {
+    PILOTAGE_ASSIGN_OR_RETURN(RecordedFrame frame, TakeFrame());
+    return Measurement(std::move(frame));
+  }
+  if (has_images && !cameras[0].had_image) {
+    return absl::InvalidArgumentError(
+        absl::StrCat("no image of ", cameras[0].name,
+                     " could be read: ", cameras[0].first_fault.message()));
+  }
+  return std::nullopt;
+}
+
+Recording::Recording(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
+Recording::~Recording() = default;
+
+absl::StatusOr<std::unique_ptr<Recording>> Recording::Open(
+    const std::filesystem::path& path, const RecordingOptions& options) {
+  auto impl = std::make_unique<Impl>();
+  PILOTAGE_RETURN_IF_ERROR(impl->Open(path, options));
+  return std::unique_ptr<Recording>(new Recording(std::move(impl)));
+}
+
+const Rig& Recording::rig() const { return impl_->calibration.rig; }
+const Calibration& Recording::calibration() const { return impl_->calibration; }
+bool Recording::has_imu() const { return impl_->has_imu; }
+bool Recording::has_images() const { return impl_->has_images; }
+double Recording::progress() const {
+  return impl_->cameras[0].shots.progress();
+}
+
+std::vector<Warning> Recording::warnings() const {
+  return impl_->faults.warnings();
+}
+
+std::map<std::string, int64_t> Recording::fault_counts() const {
+  return impl_->faults.counts();
+}
+
+absl::StatusOr<std::optional<Measurement>> Recording::Next() {
+  return impl_->Next();
+}
+
+Frame Recording::Decode(RecordedFrame recorded) const {
+  Frame frame = {.time_ns = recorded.time_ns,
+                 .tracks = std::move(recorded.tracks)};
+  for (const EncodedImage& encoded : recorded.images) {
+    absl::StatusOr<Image> image = DecodeImage(encoded);
+    if (!image.ok()) {
+      impl_->faults.Note(
+          "image_unreadable",
+          absl::StrCat("cam", frame.images.size(), " at ", frame.time_ns, ": ",
+                       image.status().message()));
+    }
+    frame.images.push_back(std::move(image).value_or(Image()));
+  }
+  return frame;
+}
+
+}  // namespace pilotage
