@@ -1,5 +1,9 @@
+find_package(BZip2 REQUIRED)
 find_package(PNG REQUIRED)
+find_package(SQLite3 REQUIRED)
+find_package(ZLIB REQUIRED)
 find_package(yaml-cpp REQUIRED)
+pkg_check_modules(BAG_CODECS REQUIRED IMPORTED_TARGET GLOBAL liblz4 libzstd)
 pkg_check_modules(TURBOJPEG REQUIRED IMPORTED_TARGET GLOBAL libturbojpeg)
 
 # Apart, so that the client and the server can link it without the file readers.
@@ -16,6 +20,8 @@ pilotage_library(formats
     internal/euroc.cc internal/euroc_tables.cc internal/input_file.cc internal/line_reader.cc
     internal/numbers.cc internal/sensor_choice.cc internal/table_layout.cc
     internal/table_reader.cc internal/word_reader.cc internal/yaml.cc
-    internal/bag/bag.cc
+    internal/bag/bag.cc internal/bag/bag_file.cc internal/bag/chunked_bag.cc
+    internal/bag/decompress.cc internal/bag/mcap.cc internal/bag/messages.cc
+    internal/bag/ros1_bag.cc internal/bag/sqlite_bag.cc
   PUBLIC pilotage::image_codec
-  PRIVATE yaml-cpp)
+  PRIVATE absl::cleanup BZip2::BZip2 PkgConfig::BAG_CODECS SQLite::SQLite3 yaml-cpp ZLIB::ZLIB)
