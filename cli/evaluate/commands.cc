@@ -1,7 +1,13 @@
 #include "cli/commands.h"
 
+#include "cli/evaluate/commands.h"
+
 namespace pilotage {
 
-void AddEvaluateCommands(Command&) {}
+void AddEvaluateCommands(Command& root) {
+  AddEvalCommand(root);
+  AddSimulateCommand(root);
+  AddStudyCommand(root);
+}
 
 }  // namespace pilotage

@@ -1,0 +1,3 @@
+pilotage_library(metrics
+  SOURCES accuracy.cc truth.cc
+  PUBLIC pilotage::sensors)
