@@ -35,7 +35,9 @@ class Scorer {
   void Score(std::vector<Estimate> estimates) {
     for (Estimate& estimate : estimates) {
       if (estimate.status == TrackingStatus::kLost) ++run_->lost_frames;
-      if (estimate.motion) Score(estimate, truths_.front());
+      // A given start has neither an error nor a covariance to score.
+      const bool given = trial_.starts_from_truth && frame_ == 0;
+      if (estimate.motion && !given) Score(estimate, truths_.front());
       truths_.pop_front();
       ++frame_;
     }
