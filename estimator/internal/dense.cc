@@ -53,6 +53,27 @@ int FactorStacked(MatrixView stacked) {
   return rank;
 }
 
+Eigen::MatrixXd FactorPivoted(ConstMatrixView stacked,
+                              const Eigen::VectorXd& scales) {
+  const Eigen::Index size = stacked.cols();
+  const Eigen::ArrayXd weights =
+      (scales.array() > 0).select(1 / scales.array(), 0);
+  Eigen::ArrayXd left = stacked.diagonal().array() * weights;
+  Eigen::MatrixXd factor(stacked.rows(), size);
+  Eigen::Index rank = 0;
+  for (Eigen::Index pivot = 0;
+       rank < size && left.maxCoeff(&pivot) > kRankTolerance; ++rank) {
+    auto column = factor.middleCols(rank, 1);
+    column = stacked.col(pivot);
+    AddProductTransposed(column, -1, factor.leftCols(rank),
+                         factor.block(pivot, 0, 1, rank));
+    column *= 1 / std::sqrt(column(pivot, 0));
+    left -= factor.col(rank).head(size).array().square() * weights;
+  }
+  factor.conservativeResize(Eigen::NoChange, rank);
+  return factor;
+}
+
 Eigen::MatrixXd InvertPositive(ConstMatrixView matrix) {
   const Eigen::Index size = matrix.rows();
   Eigen::MatrixXd stacked(2 * size, size);

@@ -24,6 +24,12 @@ void AddProductTransposed(MatrixView c, double scale, ConstMatrixView a,
 // the column becomes zero. Returns the rank.
 int FactorStacked(MatrixView stacked);
 
+// For [S; G] with S positive semidefinite, returns [L; G L^+T], where S = L L^T
+// and L has as many columns as S has rank. `scales` are the sizes of the terms
+// that S's diagonal was summed from, which say what is only rounding.
+Eigen::MatrixXd FactorPivoted(ConstMatrixView stacked,
+                              const Eigen::VectorXd& scales);
+
 // The inverse of a positive definite matrix.
 Eigen::MatrixXd InvertPositive(ConstMatrixView matrix);
 

@@ -109,29 +109,30 @@ std::optional<TrackFit> TrackUpdate::Add(
   return fit;
 }
 
-// Rows with the same information as all the tracks: H' = L^T and r' = L^-1 H^T
-// r, where H^T H = L L^T. Only the lower triangle of normal_ is filled and
-// read.
+// Rows with the same information as all the tracks: H' = L^T and r' = L^+ H^T
+// r, where H^T H = L L^T. That matrix lacks rank, and without pivoting its
+// rounding errors would grow into knowledge of the directions that no track can
+// see.
 Rows TrackUpdate::Compress() {
   const Eigen::Index size = normal_.cols();
   const Eigen::Map<const Eigen::MatrixXd> projections(
       projections_.data(), size + 1, std::ssize(projections_) / (size + 1));
-  const Eigen::VectorXd before = normal_.diagonal();
+  const Eigen::VectorXd scales = normal_.diagonal();
+  for (Eigen::Index i = 1; i < size; ++i) {
+    normal_.col(i).head(i) = normal_.row(i).head(i).transpose();
+  }
   AddProductTransposed(normal_, -1, projections, projections.topRows(size));
-  FactorStacked(normal_);
+  const Eigen::MatrixXd factor = FactorPivoted(normal_, scales);
 
   Rows rows;
   std::vector<int> touched;
-  std::vector<int> kept;
   for (int i = 0; i < size; ++i) {
-    if (before[i] == 0) continue;
+    if (scales[i] == 0) continue;
     touched.push_back(i);
     rows.columns.push_back(kExtrinsicColumn + i);
-    // What cancellation leaves of a direction that no track sees is noise.
-    if (normal_(i, i) * normal_(i, i) > 1e-13 * before[i]) kept.push_back(i);
   }
-  rows.jacobian = normal_(touched, kept).transpose();
-  rows.residual = normal_(size, kept).transpose();
+  rows.jacobian = factor(touched, Eigen::all).transpose();
+  rows.residual = factor.row(size).transpose();
   return rows;
 }
 

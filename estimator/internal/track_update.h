@@ -36,7 +36,7 @@ class TrackUpdate {
 
   const State& state_;
   const SchmidtCovariance& covariance_;
-  // [H^T H; r^T H] before the points are projected out.
+  // [H^T H; r^T H] before the points are projected out; lower triangle only.
   Eigen::MatrixXd normal_;
   // Three columns [d_state^T; residual^T] for each point, to be taken off.
   std::vector<double> projections_;
