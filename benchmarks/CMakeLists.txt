@@ -1,0 +1,15 @@
+# pilotage_benchmark(name SOURCES ... LIBRARIES ...) defines the program build/benchmarks/name.
+function(pilotage_benchmark name)
+  cmake_parse_arguments(ARG "" "" "SOURCES;LIBRARIES" ${ARGN})
+  add_executable(${name} ${ARG_SOURCES})
+  target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES} pilotage_benchmark_support)
+endfunction()
+
+add_library(pilotage_benchmark_support STATIC klt_baseline.cc recorded_run.cc)
+target_link_libraries(pilotage_benchmark_support
+  PUBLIC pilotage::formats
+  PRIVATE opencv::video opencv::imgproc opencv::core)
+
+pilotage_benchmark(descriptor_benchmark
+  SOURCES descriptor_benchmark.cc descriptor_pairs.cc
+  LIBRARIES pilotage::vision pilotage::rendering opencv::features2d opencv::core)

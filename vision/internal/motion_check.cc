@@ -18,15 +18,17 @@ constexpr int kMotionSampleSize = 6;  // One more than the unknowns.
 constexpr size_t kMinMotionPairs = 12;
 constexpr int kMinMotionDraws = 4;
 constexpr int kMaxMotionDraws = 40;
+constexpr int kMaxMotionSteps = 10;
 
 // Tracks are good to a fraction of this. The bound grows, up to the second
 // value, when most errors are large: a rolling shutter, or a poor calibration.
 constexpr double kMotionErrorPx = 0.8;
 constexpr double kLoosestMotionErrorPx = 3;
 
-// One damped Gauss-Newton step on the pairs within `max_error_rad`.
-void ImproveMotion(std::span<const BearingPair> pairs, double max_error_rad,
-                   FrameMotion* motion) {
+// One damped Gauss-Newton step on the pairs within `max_error_rad`. Returns how
+// far it turned the correction.
+double ImproveMotion(std::span<const BearingPair> pairs, double max_error_rad,
+                     FrameMotion* motion) {
   Matrix6d hessian = Matrix6d::Zero();
   Vector6d gradient = Vector6d::Zero();
   for (const BearingPair& pair : pairs) {
@@ -41,9 +43,10 @@ void ImproveMotion(std::span<const BearingPair> pairs, double max_error_rad,
   hessian.diagonal().tail<3>().array() +=
       1e-3 * hessian.diagonal().tail<3>().sum() + 1e-12;
   const Vector6d step = -hessian.llt().solve(gradient);
-  if (!step.allFinite()) return;
+  if (!step.allFinite()) return 0;
   motion->correction = ExpRotation(step.head<3>()) * motion->correction;
   motion->travel = (motion->travel + step.tail<3>()).normalized();
+  return step.head<3>().norm();
 }
 
 // The travel that two pairs give if the rotation is right.
@@ -99,7 +102,10 @@ FrameMotion MotionCheck::FindConsensus(std::span<const BearingPair> pairs,
     motion.travel = draw % 2 == 0 && draw < kMinMotionDraws
                         ? last_travel_
                         : TravelFromTwo(sample[0], sample[3], last_travel_);
-    for (int i = 0; i < 4; ++i) ImproveMotion(sample, kUnbounded, &motion);
+    for (int step = 0; step < kMaxMotionSteps; ++step) {
+      if (ImproveMotion(sample, kUnbounded, &motion) < max_error_rad / 10)
+        break;
+    }
     double cost = 0, agreeing = 0;
     for (const BearingPair& pair : pairs) {
       const double error = std::abs(EpipolarError(motion, pair));
