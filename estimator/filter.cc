@@ -363,15 +363,16 @@ UpdateReport Filter::Update(bool use_all) {
 
 // The body's velocity R^T v is zero. Its error is R^T xi_v for the invariant
 // error, and the standard one adds a term in v, which is next to nothing here.
-void Filter::HoldStill(double speed_sigma) {
+bool Filter::HoldStill(double speed_sigma) {
   Parts& p = *parts_;
   const Rows rows{ColumnRange(kVelocityColumn, 3),
                   {},
                   Eigen::Matrix3d::Identity() / speed_sigma,
                   -p.state.imu.velocity / speed_sigma};
   const Innovation innovation = p.covariance.Predict({&rows, 1});
-  if (innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return;
+  if (innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
   p.state.Retract(p.covariance.Update(innovation));
+  return true;
 }
 
 }  // namespace pilotage

@@ -72,8 +72,9 @@ class Filter {
   // With `use_all`, no track waits to grow longer.
   UpdateReport Update(bool use_all = false);
 
-  // Measures the velocity as zero, unless the state contradicts that.
-  void HoldStill(double speed_sigma);
+  // Measures the velocity as zero, unless the state contradicts that: then
+  // it returns false.
+  bool HoldStill(double speed_sigma);
 
   int64_t time_ns() const;
   const ImuState& imu() const;

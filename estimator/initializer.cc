@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "estimator/internal/dense.h"
 #include "geometry/rotation.h"
@@ -40,6 +41,7 @@ struct StartTrack {
 struct Guess {
   Unknowns unknowns = Unknowns::Zero();
   std::vector<double> inverse_ranges;
+  double typical_sigma = kTypicalInverseRange;
 };
 
 // The normal equations, with each track's own row kept apart.
@@ -169,7 +171,7 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
       out.cost += std::pow((rho - mean) / sigma, 2);
     };
     add_prior(kTypicalInverseRange,
-              kTypicalInverseRange * std::sqrt(tracks_.size()));
+              guess.typical_sigma * std::sqrt(tracks_.size()));
     const auto [first_frame, first] = track.seen.front();
     const size_t anchor = first_frame * cameras + first->camera;
     const Eigen::Vector3d ray = poses[anchor].rotation * first->bearing;
@@ -231,7 +233,7 @@ std::pair<UnknownsMatrix, Unknowns> Reduce(const StartNormals& normals,
 }
 
 // Levenberg-Marquardt.
-StartNormals Minimize(const StartProblem& problem, Guess& guess) {
+void Minimize(const StartProblem& problem, Guess& guess) {
   StartNormals normals = problem.Linearize(guess);
   double damping = 1e-2;
   for (int iteration = 0; iteration < 40 && damping < 1e3; ++iteration) {
@@ -255,7 +257,6 @@ StartNormals Minimize(const StartProblem& problem, Guess& guess) {
     normals = std::move(next);
     if (gain < 0.02 && damping < 1e-4) break;
   }
-  return normals;
 }
 
 }  // namespace
@@ -276,7 +277,15 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   }
   Guess guess;
   guess.inverse_ranges.assign(problem.tracks(), kTypicalInverseRange);
-  const StartNormals normals = Minimize(problem, guess);
+  Minimize(problem, guess);
+  // A scene that came out near must not seem to have been told so by the prior.
+  guess.typical_sigma =
+      std::max(kTypicalInverseRange,
+               2 *
+                   std::accumulate(guess.inverse_ranges.begin(),
+                                   guess.inverse_ranges.end(), 0.0) /
+                   static_cast<double>(problem.tracks()));
+  const StartNormals normals = problem.Linearize(guess);
   const Unknowns& found = guess.unknowns;
   if (normals.inliers < 0.85 * normals.sightings ||
       found.segment<3>(5).norm() > 6 * kGyroBiasSigma ||
@@ -291,7 +300,7 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   const double speed_sigma = sigmas.segment<3>(2).norm();
   const bool patient =
       span_s >= kPatientStartS || std::ssize(frames) >= options.max_clones - 1;
-  if (!(speed_sigma < (patient ? 0.1 + 0.5 * speed : 0.02 + 0.08 * speed)) ||
+  if (!(speed_sigma < (patient ? 0.05 + 0.5 * speed : 0.02 + 0.08 * speed)) ||
       !(sigmas.head<2>().norm() < (patient ? 0.1 : 0.03))) {
     return {{},
             "waiting for a stop, a change of speed or a sight of the map: one "

@@ -23,8 +23,13 @@ constexpr double kFlowChiSquare = 33;
 // 25 degrees off the axis turns by 0.04 rad for each metre.
 constexpr double kLeastRadiansPerMetre = 0.04;
 
-// The same bound is applied about ten times a second.
-constexpr double kRepeatInflation = 3;
+// A creeping robot's view changes at a steady beat. Stillness that outlasts a
+// few beats is taken for parking; until then it is only a bound on the speed,
+// which is applied some ten times a second and widened for that.
+constexpr double kBeatsToPark = 2.5;
+constexpr double kLongestBeatS = 2;
+constexpr double kCreepingInflation = 3;
+constexpr double kParkedInflation = 0.1;
 constexpr double kMinSpeedSigma = 0.003;
 
 struct Flow {
@@ -55,8 +60,8 @@ std::optional<double> HiddenFlow(std::span<const Flow> flows) {
 
 }  // namespace
 
-std::optional<double> Stillness::Observe(int64_t time_ns,
-                                         std::span<const Sighting> sightings) {
+std::optional<Stillness::Verdict> Stillness::Observe(
+    int64_t time_ns, std::span<const Sighting> sightings) {
   std::vector<Flow> flows;
   for (const Sighting& sighting : sightings) {
     const auto before = bearings_.find(sighting.track_id);
@@ -77,12 +82,19 @@ std::optional<double> Stillness::Observe(int64_t time_ns,
     const std::optional<double> hidden =
         median < 3 ? HiddenFlow(flows) : std::nullopt;
     if (hidden) {
+      const double spell_s = ToSeconds(time_ns - since_ns_);
       const double speed = *hidden * flows[0].sighting->sigma_rad() /
-                           kLeastRadiansPerMetre /
-                           ToSeconds(time_ns - since_ns_);
-      return std::max(kMinSpeedSigma, kRepeatInflation * speed);
+                           kLeastRadiansPerMetre / spell_s;
+      const bool parked = spell_s > kBeatsToPark * last_spell_s_;
+      return Verdict{
+          std::max(kMinSpeedSigma,
+                   speed * (parked ? kParkedInflation : kCreepingInflation)),
+          parked};
     }
   }
+  last_spell_s_ = bearings_.empty()
+                      ? 0
+                      : std::min(kLongestBeatS, ToSeconds(time_ns - since_ns_));
   since_ns_ = time_ns;
   bearings_.clear();
   for (const Sighting& sighting : sightings) {

@@ -15,13 +15,20 @@ namespace pilotage {
 // creeping adds up until it shows. An IMU cannot tell rest from steady motion.
 class Stillness {
  public:
-  // While the view stands still, returns the sigma with which the velocity may
-  // be measured as zero on this frame. It falls as the stillness lasts.
-  std::optional<double> Observe(int64_t time_ns,
-                                std::span<const Sighting> sightings);
+  struct Verdict {
+    // With which the velocity may be measured as zero on this frame.
+    double speed_sigma;
+    // Whether the robot is taken to stand, and not merely to be slow.
+    bool parked;
+  };
+
+  // Empty unless the view stands still.
+  std::optional<Verdict> Observe(int64_t time_ns,
+                                 std::span<const Sighting> sightings);
 
  private:
   int64_t since_ns_ = 0;
+  double last_spell_s_ = 0;  // How long the view stood still before that.
   std::map<int64_t, Eigen::Vector3d> bearings_;  // At since_ns_, by track.
 };
 

@@ -31,6 +31,16 @@ Eigen::Matrix3d ViewInformation(const Landmark::View& view, double range) {
          (1 / (along_sigma * along_sigma) - across) * ray * ray.transpose();
 }
 
+// The distance at which a keyframe's pixel noise becomes a displacement. It
+// must be the same at every use, or the filter takes the change for knowledge.
+// So it is the stored one, unless the robot has found that to be far off.
+double NoiseRange(const Keyframe& keyframe, const Eigen::Vector3d& stored,
+                  const Eigen::Vector3d& found) {
+  const double stored_m = (stored - keyframe.map_from_cam.translation).norm();
+  const double found_m = (found - keyframe.map_from_cam.translation).norm();
+  return std::clamp(stored_m, found_m / 1.3, found_m * 1.3);
+}
+
 // Adds `jacobian` to the columns of `key`, which the rows may have already.
 void AddNuisance(Rows& rows, const NuisanceKey& key,
                  const Matrix36d& jacobian) {
@@ -62,7 +72,7 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
   for (size_t i = 0; i < landmark.views.size(); ++i) {
     const Landmark::View& view = landmark.views[i];
     const double range =
-        (point_in_map - view.keyframe->map_from_cam.translation).norm();
+        NoiseRange(*view.keyframe, landmark.point_in_map, point_in_map);
     total += informations[i] = ViewInformation(view, range);
     most_columns += view.keyframe->loadings.cols();
     offset_m += kMatchOffset * range * view.seen.bearing_sigma_rad /

@@ -69,6 +69,7 @@ void Navigator::Abandon() {
   filter_ = nullptr;
   placer_ = Placer();
   followed_landmarks_ = 0;
+  parked_ = false;
 }
 
 void Navigator::Stop(const std::string& why) {
@@ -101,6 +102,7 @@ void Navigator::Advance(const ImuHistory& imu, int64_t time_ns) {
   if (has_odometry_) {
     const Pose now =
         imu.Carry(filter_->imu(), filter_->time_ns(), time_ns).pose();
+    if (parked_) last_local_from_imu_.translation = now.translation;
     odometry_.Move(last_local_from_imu_, now);
   }
 }
@@ -173,11 +175,11 @@ UpdateReport Navigator::Update(const ImuHistory& imu,
                                std::vector<Reply> replies) {
   const StartFrame& frame = recent_.back();
   for (const Reply& reply : replies) Remember(reply);
-  const std::optional<double> still_sigma =
+  const std::optional<Stillness::Verdict> still =
       stillness_.Observe(frame.time_ns, frame.sightings);
   UpdateReport report;
   if (filter_) {
-    if (still_sigma) filter_->HoldStill(*still_sigma);
+    parked_ = still && filter_->HoldStill(still->speed_sigma) && still->parked;
     placer_.BeforeUpdate(*filter_, replies, follow_matches_);
     report = filter_->Update();
     placer_.AfterUpdate(*filter_, report, frame.time_ns);

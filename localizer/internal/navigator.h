@@ -64,6 +64,7 @@ class Navigator {
   Stillness stillness_;
   OdometryFrame odometry_;
   bool has_imu_ = false;
+  bool parked_ = false;
   bool has_odometry_ = false;
   Pose last_local_from_imu_;  // As last reported.
   bool was_placed_ = false;
