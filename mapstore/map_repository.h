@@ -32,7 +32,7 @@ struct OpenedMap {
 };
 
 // Safe to call from many threads. Every change is atomic and durable. An
-// unknown map or version is NotFound, and the message lists what there is.
+// unknown map or version is NotFound, and the message says what to do.
 class MapRepository {
  public:
   virtual ~MapRepository() = default;
@@ -43,7 +43,8 @@ class MapRepository {
   virtual absl::StatusOr<MapOverview> Overview(
       const MapRef& map, const OverviewLimits& limits) = 0;
 
-  // For a session. All robots on a version share one copy of it.
+  // For a session. All robots on a version share one copy of it. Without a
+  // robot's name, the version is not held against deletion.
   virtual absl::StatusOr<OpenedMap> Open(const MapRef& map,
                                          const std::string& robot) = 0;
 

@@ -1,0 +1,270 @@
+#include "mapstore/internal/place_index.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "absl/container/flat_hash_map.h"
+#include "mapstore/internal/clustering.h"
+#include "mapstore/internal/parse.h"
+#include "pilotage/stored/stored.pb.h"
+#include "sensors/status_macros.h"
+#include "vision/descriptor.h"
+
+namespace pilotage {
+namespace {
+
+static_assert(kDescriptorBytes == 64, "a signature has a bit for each byte");
+
+constexpr size_t kMaxBranches = 16;
+constexpr size_t kMaxLeafPostings = 192;
+// Only descriptors that cannot be told apart go deeper, or make a leaf longer.
+constexpr int kMaxTreeDepth = 16;
+constexpr uint32_t kMaxScannedPostings = 2048;
+// Noise often carries a descriptor across a boundary, so several leaves vote.
+constexpr size_t kProbedLeaves = 4;
+// Unrelated signatures differ in 32 bits, give or take 5.
+constexpr int kMaxSignatureBits = 22;
+constexpr float kSignatureSigmaBits = 14;
+
+uint64_t Signature(const uint8_t* descriptor, const uint8_t* centre) {
+  uint64_t signature = 0;
+  for (int i = 0; i < kDescriptorBytes; ++i) {
+    signature |= uint64_t{descriptor[i] > centre[i]} << i;
+  }
+  return signature;
+}
+
+// std::popcount is a library call on the x86-64 baseline.
+int CountBits(uint64_t bits) {
+  bits -= (bits >> 1) & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + ((bits >> 2) & 0x3333333333333333);
+  bits = (bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f;
+  return static_cast<int>((bits * 0x0101010101010101) >> 56);
+}
+
+// A feature votes once for a keyframe, and less the more keyframes it likes.
+void CastVotes(std::vector<PlaceScore>& votes, const KeyframeFilter& usable,
+               absl::flat_hash_map<uint32_t, float>& scores) {
+  if (usable) {
+    std::erase_if(
+        votes, [&](const PlaceScore& vote) { return !usable(vote.keyframe); });
+  }
+  std::sort(
+      votes.begin(), votes.end(), [](const PlaceScore& a, const PlaceScore& b) {
+        return std::pair(a.keyframe, b.score) < std::pair(b.keyframe, a.score);
+      });
+  const auto same = [](const PlaceScore& a, const PlaceScore& b) {
+    return a.keyframe == b.keyframe;
+  };
+  votes.erase(std::unique(votes.begin(), votes.end(), same), votes.end());
+  float total = 0;
+  for (const PlaceScore& vote : votes) total += vote.score;
+  for (const PlaceScore& vote : votes) {
+    scores[vote.keyframe] += vote.score * std::sqrt(vote.score / total);
+  }
+}
+
+}  // namespace
+
+PlaceIndex PlaceIndex::Train(std::vector<IndexedFeature> features) {
+  PlaceIndex index;
+  if (features.empty()) return index;
+  struct Cell {
+    std::span<IndexedFeature> members;
+    int depth;
+  };
+  std::vector<Cell> cells = {{features, 0}};
+  index.centres_.assign(kDescriptorBytes, 0);
+  index.keyframes_.reserve(features.size());
+  index.signatures_.reserve(features.size());
+  for (uint32_t id = 0; id < cells.size(); ++id) {
+    Cell cell = cells[id];
+    DescriptorClusters clusters;
+    // The root always splits, since its own centre says nothing.
+    if (id == 0 || (cell.members.size() > kMaxLeafPostings &&
+                    cell.depth < kMaxTreeDepth)) {
+      const size_t count = 2 * cell.members.size() / kMaxLeafPostings + 1;
+      clusters = ClusterDescriptors(
+          cell.members, static_cast<int>(std::min(count, kMaxBranches)));
+      if (id > 0 && clusters.sizes.size() == 1) clusters = {};
+    }
+    Word word{.first_child = static_cast<uint32_t>(cells.size()),
+              .children = static_cast<uint32_t>(clusters.sizes.size()),
+              .first_posting = index.postings()};
+    for (const size_t size : clusters.sizes) {
+      cells.push_back({cell.members.first(size), cell.depth + 1});
+      cell.members = cell.members.subspan(size);
+    }
+    index.centres_.insert(index.centres_.end(), clusters.centres.begin(),
+                          clusters.centres.end());
+    for (const IndexedFeature& feature : cell.members) {
+      index.keyframes_.push_back(feature.keyframe);
+      index.signatures_.push_back(
+          Signature(feature.descriptor, index.Centre(id)));
+    }
+    word.postings = cell.members.size();
+    index.words_.push_back(word);
+  }
+  return index;
+}
+
+std::vector<PlaceScore> PlaceIndex::Rank(const Features& query, int count,
+                                         const KeyframeFilter& usable) const {
+  if (words_.empty()) return {};
+  absl::flat_hash_map<uint32_t, float> scores;
+  std::vector<Probe> probes;
+  std::vector<PlaceScore> votes;
+  for (size_t i = 0; i < query.keypoints.size(); ++i) {
+    const uint8_t* descriptor = DescriptorAt(query, i);
+    FindLeaves(descriptor, probes);
+    votes.clear();
+    for (const Probe& leaf : probes) CollectVotes(descriptor, leaf.word, votes);
+    CastVotes(votes, usable, scores);
+  }
+  std::vector<PlaceScore> ranked;
+  ranked.reserve(scores.size());
+  for (const auto& [keyframe, score] : scores) {
+    ranked.push_back({keyframe, score});
+  }
+  const auto end = ranked.begin() + std::min<size_t>(count, ranked.size());
+  std::partial_sort(ranked.begin(), end, ranked.end(),
+                    [](const PlaceScore& a, const PlaceScore& b) {
+                      return std::pair(b.score, a.keyframe) <
+                             std::pair(a.score, b.keyframe);
+                    });
+  return {ranked.begin(), end};
+}
+
+const uint8_t* PlaceIndex::Centre(uint32_t word) const {
+  return &centres_[size_t{word} * kDescriptorBytes];
+}
+
+// A beam search: at each level, the nearest few words go on.
+void PlaceIndex::FindLeaves(const uint8_t* descriptor,
+                            std::vector<Probe>& probes) const {
+  probes.assign(1, Probe{});
+  const auto offer = [&](const Probe& probe) {
+    if (probes.size() == kProbedLeaves) {
+      if (probes.back() < probe) return;
+      probes.pop_back();
+    }
+    probes.insert(std::upper_bound(probes.begin(), probes.end(), probe), probe);
+  };
+  bool deeper = true;
+  for (int depth = 0; deeper && depth < kMaxTreeDepth; ++depth) {
+    std::array<Probe, kProbedLeaves> parents;
+    const size_t count = probes.size();
+    std::copy(probes.begin(), probes.end(), parents.begin());
+    probes.clear();
+    deeper = false;
+    for (const Probe& parent : std::span(parents).first(count)) {
+      const Word& word = words_[parent.word];
+      if (word.children == 0) {
+        offer(parent);
+        continue;
+      }
+      deeper = true;
+      std::array<int, kMaxBranches> distances;
+      DescriptorDistances(
+          descriptor,
+          {Centre(word.first_child), size_t{word.children} * kDescriptorBytes},
+          std::span(distances).first(word.children));
+      for (uint32_t i = 0; i < word.children; ++i) {
+        offer({distances[i], word.first_child + i});
+      }
+    }
+  }
+}
+
+void PlaceIndex::CollectVotes(const uint8_t* descriptor, uint32_t word,
+                              std::vector<PlaceScore>& votes) const {
+  const uint64_t signature = Signature(descriptor, Centre(word));
+  const uint32_t first = words_[word].first_posting;
+  const uint32_t end =
+      first + std::min(words_[word].postings, kMaxScannedPostings);
+  for (uint32_t i = first; i < end; ++i) {
+    const int bits = CountBits(signature ^ signatures_[i]);
+    if (bits > kMaxSignatureBits) continue;
+    const float sigmas = static_cast<float>(bits) / kSignatureSigmaBits;
+    votes.push_back({keyframes_[i], std::exp(-sigmas * sigmas)});
+  }
+}
+
+std::string PlaceIndex::EncodeWords(uint32_t index) const {
+  const uint32_t first = index * kWordsPerRecord;
+  const size_t count = ItemsInRecord(words(), kWordsPerRecord, index);
+  stored::Words message;
+  message.set_centres(Centre(first), count * kDescriptorBytes);
+  for (const Word& word : std::span(words_).subspan(first, count)) {
+    message.add_children(word.children);
+    message.add_postings(word.postings);
+  }
+  return message.SerializeAsString();
+}
+
+std::string PlaceIndex::EncodePostings(uint32_t index) const {
+  const uint32_t first = index * kPostingsPerRecord;
+  const int count = ItemsInRecord(postings(), kPostingsPerRecord, index);
+  stored::Postings message;
+  message.mutable_keyframe()->Add(&keyframes_[first],
+                                  &keyframes_[first] + count);
+  message.mutable_signature()->Add(&signatures_[first],
+                                   &signatures_[first] + count);
+  return message.SerializeAsString();
+}
+
+void PlaceIndex::Reserve(const MapHeader& header) {
+  words_.reserve(header.words);
+  centres_.reserve(size_t{header.words} * kDescriptorBytes);
+  keyframes_.reserve(header.postings);
+  signatures_.reserve(header.postings);
+}
+
+absl::Status PlaceIndex::AddWords(std::string_view bytes, uint32_t index,
+                                  const MapHeader& header) {
+  PILOTAGE_ASSIGN_OR_RETURN(const auto message,
+                            ParseStored<stored::Words>(bytes));
+  const int count = ItemsInRecord(header.words, kWordsPerRecord, index);
+  if (std::ssize(message.centres()) != count * kDescriptorBytes ||
+      message.children_size() != count || message.postings_size() != count) {
+    return Malformed("it does not hold ", count, " words");
+  }
+  for (int i = 0; i < count; ++i) {
+    const Word last = words_.empty() ? Word{.first_child = 1} : words_.back();
+    const Word word{last.first_child + last.children, message.children(i),
+                    last.first_posting + last.postings, message.postings(i)};
+    if (word.first_child <= words() || word.children > kMaxBranches ||
+        word.children > header.words - word.first_child ||
+        word.postings > header.postings - word.first_posting) {
+      return Malformed("word ", words(), " does not fit the tree");
+    }
+    words_.push_back(word);
+  }
+  centres_.insert(centres_.end(), message.centres().begin(),
+                  message.centres().end());
+  return absl::OkStatus();
+}
+
+absl::Status PlaceIndex::AddPostings(std::string_view bytes, uint32_t index,
+                                     const MapHeader& header) {
+  PILOTAGE_ASSIGN_OR_RETURN(const auto message,
+                            ParseStored<stored::Postings>(bytes));
+  const int count = ItemsInRecord(header.postings, kPostingsPerRecord, index);
+  if (message.keyframe_size() != count || message.signature_size() != count) {
+    return Malformed("it does not hold ", count, " postings");
+  }
+  for (const uint32_t keyframe : message.keyframe()) {
+    if (keyframe >= header.keyframes) {
+      return Malformed("it names a keyframe that the map lacks");
+    }
+  }
+  keyframes_.insert(keyframes_.end(), message.keyframe().begin(),
+                    message.keyframe().end());
+  signatures_.insert(signatures_.end(), message.signature().begin(),
+                     message.signature().end());
+  return absl::OkStatus();
+}
+
+}  // namespace pilotage
