@@ -1,4 +1,4 @@
-foreach(part metrics simulation rendering study)
+foreach(part metrics simulation rendering report study)
   add_subdirectory(${part})
 endforeach()
 

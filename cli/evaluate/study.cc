@@ -1,9 +1,11 @@
 #include "evaluation/study/study.h"
 
 #include <algorithm>
+#include <filesystem>
 #include <iostream>
 #include <memory>
 #include <nlohmann/json.hpp>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,7 +15,9 @@
 #include "cli/evaluate/json.h"
 #include "cli/output.h"
 #include "evaluation/study/scenario.h"
+#include "evaluation/study/study_report.h"
 #include "evaluation/study/tables.h"
+#include "formats/files.h"
 #include "geometry/rotation.h"
 #include "sensors/status_macros.h"
 
@@ -116,6 +120,12 @@ absl::StatusOr<StudyResult> RunChosenStudy(const StudyArguments& arguments) {
 }
 
 absl::Status RunStudyCommand(const StudyArguments& arguments) {
+  const std::filesystem::path out = arguments.out;
+  // Opened first, so that a bad folder does not cost the whole study.
+  std::optional<AtomicFile> report;
+  if (!out.empty()) {
+    PILOTAGE_ASSIGN_OR_RETURN(report, AtomicFile::Create(out / "report.html"));
+  }
   PILOTAGE_ASSIGN_OR_RETURN(const StudyResult result,
                             RunChosenStudy(arguments));
   if (arguments.json) {
@@ -123,6 +133,14 @@ absl::Status RunStudyCommand(const StudyArguments& arguments) {
   } else {
     absl::PrintF("%s\n%s\n", result.summary, DescribeRuns(result));
     for (const StudyTable& table : StudyTables(result)) PrintStudyTable(table);
+  }
+  if (!report) return absl::OkStatus();
+  report->Append(StudyReportHtml(result));
+  PILOTAGE_RETURN_IF_ERROR(report->Commit());
+  PILOTAGE_RETURN_IF_ERROR(
+      WriteFile(out / "study.json", StudyJson(result).dump(2) + "\n"));
+  if (!arguments.json) {
+    absl::PrintF("\nReport: %s\n", Printable(out / "report.html"));
   }
   return absl::OkStatus();
 }

@@ -60,7 +60,6 @@ class RunReport {
   std::array<int64_t, 5> frames_by_status_ = {};
   std::map<std::string, RepeatedWarning> warnings_;  // By code.
   std::string last_reason_;
-  std::optional<Pose> map_from_local_;
 };
 
 }  // namespace pilotage

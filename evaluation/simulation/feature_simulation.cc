@@ -46,32 +46,42 @@ SimulatedStep FeatureSimulation::Next() {
 }
 
 void FeatureSimulation::See(SimulatedStep* step) {
-  const Pose original_from_local = options_.look_alike.Contains(step->time_s)
-                                       ? options_.original_from_copy
+  const Pose local_from_original = options_.look_alike.Contains(step->time_s)
+                                       ? options_.original_from_copy.Inverse()
                                        : Pose();
-  const Pose original_from_cam =
-      original_from_local * step->truth.pose() * rig_.cameras[0].imu_from_cam;
+  const Pose local_from_cam = step->truth.pose() * rig_.cameras[0].imu_from_cam;
   std::vector<uint32_t> keyframes;
   if (map_ && !AnyContains(options_.unmapped, step->time_s)) {
-    keyframes = map_->KeyframesInReach(original_from_cam);
+    keyframes =
+        map_->KeyframesInReach(local_from_original.Inverse() * local_from_cam);
   }
-  step->frame.tracks = tracker_.Observe(step->truth.pose(), [&] {
-    return OfferLandmark(keyframes, original_from_local.Inverse());
-  });
-
   const int64_t period = std::max<int64_t>(
       1, std::llround(options_.query_period_s * options_.frame_rate_hz));
-  if (keyframes.empty() || frames_ % period != 0) return;
-  step->frame.features =
-      options_.landmark_track_fraction > 0
-          ? TrackedLandmarks()
-          : FreshLandmarks(keyframes[random_.Index(keyframes.size())],
-                           original_from_cam);
+  const bool asks = !keyframes.empty() && frames_ % period == 0;
+  const bool on_old_tracks = options_.landmark_track_fraction > 0;
+
+  const int64_t first_new_track = tracker_.next_id();
+  if (asks && !on_old_tracks) {
+    const std::vector<ScenePoint> points =
+        LandmarksInView(keyframes[random_.Index(keyframes.size())],
+                        local_from_original, local_from_cam);
+    step->frame.features = SightLandmarks(points, local_from_cam);
+    if (options_.track_fresh_keypoints) {
+      for (const ScenePoint& point : points) tracker_.StartTrack(point);
+    }
+  }
+  step->frame.tracks = tracker_.Observe(step->truth.pose(), [&] {
+    return OfferLandmark(keyframes, local_from_original);
+  });
+  if (asks && (on_old_tracks || options_.track_fresh_keypoints)) {
+    step->frame.features =
+        TrackedLandmarks(on_old_tracks ? 0 : first_new_track);
+  }
 }
 
 std::optional<ScenePoint> FeatureSimulation::OfferLandmark(
     const std::vector<uint32_t>& keyframes, const Pose& local_from_original) {
-  if (keyframes.empty() ||
+  if (keyframes.empty() || options_.landmark_track_fraction == 0 ||
       random_.Uniform() >= options_.landmark_track_fraction) {
     return std::nullopt;
   }
@@ -79,37 +89,50 @@ std::optional<ScenePoint> FeatureSimulation::OfferLandmark(
       map_->TruePoints(keyframes[random_.Index(keyframes.size())]);
   if (points.empty()) return std::nullopt;
   const ScenePoint& point = points[random_.Index(points.size())];
-  for (const SimulatedTracker::Track& track : tracker_.tracks()) {
-    if (track.point.landmark_id == point.landmark_id) return std::nullopt;
-  }
+  if (tracker_.Follows(*point.landmark_id)) return std::nullopt;
   return ScenePoint{local_from_original * point.point_in_local,
                     point.landmark_id};
 }
 
-Features FeatureSimulation::TrackedLandmarks() const {
+// Those that no track follows yet.
+std::vector<ScenePoint> FeatureSimulation::LandmarksInView(
+    uint32_t keyframe_id, const Pose& local_from_original,
+    const Pose& local_from_cam) const {
+  const Pose cam_from_local = local_from_cam.Inverse();
+  std::vector<ScenePoint> points;
+  for (ScenePoint point : map_->TruePoints(keyframe_id)) {
+    if (std::ssize(points) == options_.max_keypoints) break;
+    point.point_in_local = local_from_original * point.point_in_local;
+    if (!tracker_.Follows(*point.landmark_id) &&
+        VisiblePixel(rig_.cameras[0].model,
+                     cam_from_local * point.point_in_local)) {
+      points.push_back(point);
+    }
+  }
+  return points;
+}
+
+Features FeatureSimulation::TrackedLandmarks(int64_t first_track_id) const {
   Features features;
   for (const SimulatedTracker::Track& track : tracker_.tracks()) {
     if (std::ssize(features.keypoints) == options_.max_keypoints) break;
-    if (!track.point.landmark_id) continue;
+    if (!track.point.landmark_id || track.id < first_track_id) continue;
     AddSimulatedKeypoint(KeypointAt(track.pixel, track.id),
                          *track.point.landmark_id, &features);
   }
   return features;
 }
 
-Features FeatureSimulation::FreshLandmarks(uint32_t keyframe_id,
-                                           const Pose& original_from_cam) {
-  const Pose cam_from_original = original_from_cam.Inverse();
+Features FeatureSimulation::SightLandmarks(
+    const std::vector<ScenePoint>& points, const Pose& local_from_cam) {
+  const Pose cam_from_local = local_from_cam.Inverse();
   Features features;
-  for (const ScenePoint& point : map_->TruePoints(keyframe_id)) {
-    if (std::ssize(features.keypoints) == options_.max_keypoints) break;
-    const std::optional<Eigen::Vector2d> pixel = VisiblePixel(
-        rig_.cameras[0].model, cam_from_original * point.point_in_local);
-    if (!pixel) continue;
-    const Eigen::Vector2d noise =
+  for (const ScenePoint& point : points) {
+    const Eigen::Vector2d pixel =
+        *rig_.cameras[0].model.Project(cam_from_local * point.point_in_local) +
         random_.Normals<2>(options_.tracker.pixel_sigma);
-    AddSimulatedKeypoint(KeypointAt(*pixel + noise, kNoTrack),
-                         *point.landmark_id, &features);
+    AddSimulatedKeypoint(KeypointAt(pixel, kNoTrack), *point.landmark_id,
+                         &features);
   }
   return features;
 }

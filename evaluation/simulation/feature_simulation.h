@@ -49,6 +49,8 @@ struct FeatureSimulationOptions {
   // Otherwise this share of new tracks start on landmarks of any keyframe in
   // reach, and those tracks are the keypoints.
   double landmark_track_fraction = 0;
+  // Whether those fresh sightings start tracks, and so can be followed.
+  bool track_fresh_keypoints = false;
 
   std::vector<TimeSpan> blind;     // No tracks and no keypoints.
   std::vector<TimeSpan> unmapped;  // No keypoints.
@@ -70,8 +72,12 @@ class FeatureSimulation {
   void See(SimulatedStep* step);
   std::optional<ScenePoint> OfferLandmark(
       const std::vector<uint32_t>& keyframes, const Pose& local_from_original);
-  Features TrackedLandmarks() const;
-  Features FreshLandmarks(uint32_t keyframe_id, const Pose& original_from_cam);
+  std::vector<ScenePoint> LandmarksInView(uint32_t keyframe_id,
+                                          const Pose& local_from_original,
+                                          const Pose& local_from_cam) const;
+  Features TrackedLandmarks(int64_t first_track_id) const;
+  Features SightLandmarks(const std::vector<ScenePoint>& points,
+                          const Pose& local_from_cam);
 
   Rig rig_;
   FeatureSimulationOptions options_;

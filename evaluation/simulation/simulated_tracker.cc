@@ -1,5 +1,6 @@
 #include "evaluation/simulation/simulated_tracker.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "evaluation/simulation/points.h"
@@ -54,10 +55,16 @@ void SimulatedTracker::StartTracks(const Pose& local_from_cam,
       if (!point_in_cam) continue;
       point = ScenePoint{local_from_cam * *point_in_cam};
     }
-    const std::optional<Eigen::Vector2d> pixel =
-        VisiblePixel(model, cam_from_local * point->point_in_local);
-    if (pixel) tracks_.push_back({next_id_++, *point, *pixel});
+    if (VisiblePixel(model, cam_from_local * point->point_in_local)) {
+      StartTrack(*point);
+    }
   }
+}
+
+bool SimulatedTracker::Follows(uint64_t landmark_id) const {
+  return std::any_of(tracks_.begin(), tracks_.end(), [&](const Track& track) {
+    return track.point.landmark_id == landmark_id;
+  });
 }
 
 }  // namespace pilotage

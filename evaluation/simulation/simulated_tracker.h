@@ -33,7 +33,8 @@ class SimulatedTracker {
   struct Track {
     int64_t id = 0;
     ScenePoint point;
-    Eigen::Vector2d pixel;  // As last reported in the first camera.
+    // As last reported in the first camera.
+    Eigen::Vector2d pixel = Eigen::Vector2d::Zero();
   };
 
   // Offers a point for a new track; without an offer, a random one is made.
@@ -46,9 +47,16 @@ class SimulatedTracker {
   std::vector<TrackPoint> Observe(const Pose& local_from_imu,
                                   const PointSource& source = nullptr);
 
+  // Adds a track beyond the usual number, for the next call of Observe.
+  void StartTrack(const ScenePoint& point) {
+    tracks_.push_back({next_id_++, point});
+  }
   void EndAllTracks() { tracks_.clear(); }
 
   const std::vector<Track>& tracks() const { return tracks_; }
+  int64_t next_id() const { return next_id_; }
+
+  bool Follows(uint64_t landmark_id) const;
 
  private:
   void StartTracks(const Pose& local_from_cam, const PointSource& source);

@@ -47,6 +47,7 @@ StudyCase CaseOf(const std::string& name, const World& world) {
 World WithTrackedMatches(World world, double query_period_s = 0) {
   world.robot.query_period_s = query_period_s;
   world.robot.landmark_track_fraction = 0.4;
+  world.robot.max_keypoints = world.robot.tracker.tracks;
   return world;
 }
 
@@ -76,13 +77,14 @@ std::vector<StudyCase> PerfectSaddleCases(double duration_s) {
 
 std::vector<StudyCase> FollowingCases(double duration_s) {
   const World world{duration_s};
-  World unfollowed = WithTrackedMatches(world, 2);
-  unfollowed.options.follow_matches = false;
-  return {CaseOf("one keyframe every 2 s", world),
-          CaseOf("tracks every 2 s, not followed", unfollowed),
-          CaseOf("tracks every 2 s, followed", WithTrackedMatches(world, 2)),
-          CaseOf("tracks at the default rate, followed",
-                 WithTrackedMatches(world))};
+  World followed = world;
+  followed.robot.track_fresh_keypoints = true;
+  World with_more_views = WithTrackedMatches(world);
+  with_more_views.map.views = kMaxLandmarkViews;
+  return {CaseOf("one match every 2 s", world),
+          CaseOf("the same, followed", followed),
+          CaseOf("tracks matched", WithTrackedMatches(world)),
+          CaseOf("tracks matched, four views", with_more_views)};
 }
 
 std::vector<StudyCase> ParkedCases(double duration_s) {
@@ -181,7 +183,7 @@ std::vector<Scenario> BuiltInScenarios() {
               PerfectSaddleCases, 400),
       BuiltIn("following",
               "Matches followed by the tracker, against one every 2 s.",
-              FollowingCases, 40),
+              FollowingCases, 120),
       BuiltIn("parked", "A robot parked in front of one keyframe.", ParkedCases,
               600),
       BuiltIn("laps", "Laps of 10 s past the same ten keyframes.", LapCases,

@@ -1,0 +1,39 @@
+// A map as seen from above, wherever its origin and whichever way is up.
+#pragma once
+
+#include <Eigen/Core>
+#include <string>
+
+#include "evaluation/report/plot.h"
+#include "mapstore/map_info.h"
+
+namespace pilotage {
+
+class TopView {
+ public:
+  // `anchor` is any point of the scene.
+  TopView(const Eigen::Vector3d& up, const Eigen::Vector3d& anchor);
+
+  Eigen::Vector2d operator()(const Eigen::Vector3d& point) const {
+    return view_from_map_ * (point - origin_);
+  }
+
+  // With labelled axes, and no layers yet.
+  Plot EmptyPlot(const std::string& title) const;
+
+  PlotLayer Landmarks(const MapOverview& map) const;
+
+  // Whether the view's axes are the map's x and y.
+  bool along_z() const { return along_z_; }
+
+ private:
+  bool along_z_;
+  Eigen::Matrix<double, 2, 3> view_from_map_;
+  Eigen::Vector3d origin_ = Eigen::Vector3d::Zero();
+};
+
+// z for a gravity-aligned map. Otherwise the direction in which its keyframes
+// spread least, leaning to the tops of their images.
+Eigen::Vector3d GuessUp(const MapOverview& map);
+
+}  // namespace pilotage
