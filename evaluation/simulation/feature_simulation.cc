@@ -4,8 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "evaluation/simulation/points.h"
-
 namespace pilotage {
 namespace {
 
@@ -88,10 +86,10 @@ std::optional<ScenePoint> FeatureSimulation::OfferLandmark(
   const std::span<const ScenePoint> points =
       map_->TruePoints(keyframes[random_.Index(keyframes.size())]);
   if (points.empty()) return std::nullopt;
-  const ScenePoint& point = points[random_.Index(points.size())];
+  ScenePoint point = points[random_.Index(points.size())];
   if (tracker_.Follows(*point.landmark_id)) return std::nullopt;
-  return ScenePoint{local_from_original * point.point_in_local,
-                    point.landmark_id};
+  point.point_in_local = local_from_original * point.point_in_local;
+  return point;
 }
 
 // Those that no track follows yet.
@@ -104,8 +102,7 @@ std::vector<ScenePoint> FeatureSimulation::LandmarksInView(
     if (std::ssize(points) == options_.max_keypoints) break;
     point.point_in_local = local_from_original * point.point_in_local;
     if (!tracker_.Follows(*point.landmark_id) &&
-        VisiblePixel(rig_.cameras[0].model,
-                     cam_from_local * point.point_in_local)) {
+        point.PixelIn(rig_.cameras[0].model, cam_from_local)) {
       points.push_back(point);
     }
   }

@@ -105,7 +105,7 @@ void SimulatedMap::DrawLandmarks(uint32_t keyframe_id, const Camera& camera,
     first.inverse_range_sigma = options_.inverse_range_sigma;
     landmark.point_in_map = keyframes_[keyframe_id].map_from_cam *
                             (first.bearing_in_cam / inverse_range);
-    true_points_.push_back({point, landmark.id});
+    true_points_.push_back({point, options_.max_range_m, landmark.id});
     landmarks_.push_back(std::move(landmark));
   }
 }

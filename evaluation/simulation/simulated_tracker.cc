@@ -7,6 +7,13 @@
 
 namespace pilotage {
 
+std::optional<Eigen::Vector2d> ScenePoint::PixelIn(
+    const Camera& camera, const Pose& cam_from_local) const {
+  const Eigen::Vector3d point_in_cam = cam_from_local * point_in_local;
+  if (point_in_cam.norm() > max_range_m) return std::nullopt;
+  return VisiblePixel(camera, point_in_cam);
+}
+
 SimulatedTracker::SimulatedTracker(Rig rig,
                                    const SimulatedTrackerOptions& options,
                                    uint64_t seed)
@@ -20,8 +27,7 @@ std::vector<TrackPoint> SimulatedTracker::Observe(const Pose& local_from_imu,
   const Pose first_from_local = local_from_first.Inverse();
   std::erase_if(tracks_, [&](const Track& track) {
     return random_.Uniform() < options_.loss_per_frame ||
-           !VisiblePixel(rig_.cameras[0].model,
-                         first_from_local * track.point.point_in_local);
+           !track.point.PixelIn(rig_.cameras[0].model, first_from_local);
   });
   StartTracks(local_from_first, source);
 
@@ -53,9 +59,9 @@ void SimulatedTracker::StartTracks(const Pose& local_from_cam,
       const std::optional<Eigen::Vector3d> point_in_cam = RandomPointInView(
           model, options_.min_range_m, options_.max_range_m, random_);
       if (!point_in_cam) continue;
-      point = ScenePoint{local_from_cam * *point_in_cam};
+      point = ScenePoint{local_from_cam * *point_in_cam, options_.max_range_m};
     }
-    if (VisiblePixel(model, cam_from_local * point->point_in_local)) {
+    if (point->PixelIn(model, cam_from_local)) {
       StartTrack(*point);
     }
   }

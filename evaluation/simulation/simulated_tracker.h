@@ -25,7 +25,14 @@ struct SimulatedTrackerOptions {
 
 struct ScenePoint {
   Eigen::Vector3d point_in_local;
+  // It cannot be tracked from further away. Otherwise a robot that circles
+  // would soon hold nothing but the points in the middle, for ever.
+  double max_range_m = 0;
   std::optional<uint64_t> landmark_id;  // If a map has this point.
+
+  // Empty unless the point is in range and on the image.
+  std::optional<Eigen::Vector2d> PixelIn(const Camera& camera,
+                                         const Pose& cam_from_local) const;
 };
 
 class SimulatedTracker {

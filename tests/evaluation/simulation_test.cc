@@ -104,6 +104,17 @@ TEST(FeatureSimulation, EachTrackIsOnePointWithAPixelOfNoise) {
   EXPECT_NEAR(chi_square / freedom, 1, 0.1);
 }
 
+TEST(FeatureSimulation, NoTrackLastsALap) {
+  FeatureSimulation simulation(SaddleRig(), SaddlePath(),
+                               {.landmark_track_fraction = 0.4}, SaddleMap({}),
+                               3);
+  const int64_t last_of_first_frame =
+      simulation.Next().frame.tracks.back().track_id;
+  for (int i = 0; i < 400; ++i) simulation.Next();
+  EXPECT_GT(simulation.Next().frame.tracks.front().track_id,
+            last_of_first_frame);
+}
+
 TEST(FeatureSimulation, KeypointsAreTheTracksThatTheyName) {
   FeatureSimulationOptions options{
       .query_period_s = 0, .landmark_track_fraction = 0.5, .blind = {{1, 1.5}}};
