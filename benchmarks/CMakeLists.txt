@@ -13,3 +13,7 @@ target_link_libraries(pilotage_benchmark_support
 pilotage_benchmark(descriptor_benchmark
   SOURCES descriptor_benchmark.cc descriptor_pairs.cc
   LIBRARIES pilotage::vision pilotage::rendering opencv::features2d opencv::core)
+
+pilotage_benchmark(frame_benchmark
+  SOURCES frame_benchmark.cc
+  LIBRARIES pilotage::localizer pilotage::mapstore)

@@ -258,7 +258,7 @@ void SamplePatch(const Plane& plane, const SampleGrid& grid,
 
 const Patch& PatchWindow() {
   static const Patch window = [] {
-    constexpr float kSigma = 5;  // Samples.
+    constexpr float kSigma = 4;  // Samples.
     Patch bell = {};
     float total = 0;
     for (int row = 1; row < Patch::kSide - 1; ++row) {

@@ -12,7 +12,7 @@ constexpr float kFlatVariance = 0.25f;
 
 // The cost of changing the axes by 1, in units of the patch's variance. It is
 // about what a well textured patch puts against the same change.
-constexpr float kShapeStiffness = 0.5f;
+constexpr float kShapeStiffness = 0.25f;
 
 struct Likeness {
   float correlation = 0;
