@@ -213,12 +213,14 @@ absl::Status Recording::Impl::AddShot(Shot shot, int index,
   if (!shot.image.empty() &&
       (shot.image.width != lens.width || shot.image.height != lens.height)) {
     shot.image_fault = FileError(
-        path_,
-        absl::StrCat(camera.name, " has an image of ", shot.image.width, " x ",
-                     shot.image.height, " at ", shot.time_ns,
-                     ", but its calibration is for ", lens.width, " x ",
-                     lens.height, "; calibrate at the size that is recorded"));
-    if (!camera.had_image) return shot.image_fault;
+        path_, absl::StrCat(
+                   "the image size is not the calibration's: ", camera.name,
+                   " has ", shot.image.width, " x ", shot.image.height, " at ",
+                   shot.time_ns, ", but is calibrated for ", lens.width, " x ",
+                   lens.height, "; calibrate at the size that is recorded"));
+    if (!camera.had_image) {
+      return absl::FailedPreconditionError(shot.image_fault.message());
+    }
     shot.image = {};
   }
   if (!shot.image_fault.ok()) {

@@ -52,7 +52,9 @@ class Recording {
 
   // The next measurement by the IMU's clock, a sample before a frame of the
   // same time; empty at the end. Faulty samples (NaN, repeated or backward
-  // stamps) come as recorded. An error means that the rest cannot be read.
+  // stamps) come as recorded. An error means that the rest cannot be read:
+  // FailedPrecondition if a camera's first image has another size than the
+  // rig's.
   absl::StatusOr<std::optional<Measurement>> Next();
 
   // An image that does not decode comes back empty, and is counted. May run on

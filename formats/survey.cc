@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <type_traits>
 #include <utility>
 
 #include "formats/internal/bag/bag.h"
@@ -78,7 +79,7 @@ void Inspect(const Shot& shot, StreamSurvey& survey) {
 template <typename T>
 absl::Status SurveyStream(
     absl::StatusOr<std::unique_ptr<SensorStream<T>>> stream,
-    const std::function<void(double)>& progress, StreamSurvey& survey) {
+    const SurveyListener& listener, StreamSurvey& survey) {
   PILOTAGE_RETURN_IF_ERROR(stream.status());
   IntervalHistogram intervals;
   for (survey.count = 0;; ++survey.count) {
@@ -96,7 +97,10 @@ absl::Status SurveyStream(
     }
     survey.last_ns = item->time_ns;
     Inspect(*item, survey);
-    if (survey.count % 16 == 0) progress((*stream)->progress());
+    if constexpr (std::is_same_v<T, ImuSample>) {
+      if (listener.on_imu) listener.on_imu(survey.name, *item);
+    }
+    if (survey.count % 16 == 0) listener.on_progress((*stream)->progress());
   }
   intervals.Summarize(survey);
   return absl::OkStatus();
@@ -109,17 +113,17 @@ bool IsRecording(const std::filesystem::path& path) {
 }
 
 absl::StatusOr<RecordingSurvey> SurveyRecording(
-    const std::filesystem::path& path,
-    const std::function<void(double)>& progress) {
+    const std::filesystem::path& path, const SurveyListener& listener) {
   FaultLog faults;
   PILOTAGE_ASSIGN_OR_RETURN(const auto container, OpenContainer(path, faults));
   RecordingSurvey survey = {
       .container = container->kind(),
       .has_own_calibration = !EurocCalibrationFiles(path).empty()};
   const auto total = static_cast<double>(container->sensors().size());
-  const auto report = [&](double fraction) {
+  SurveyListener report = listener;
+  report.on_progress = [&](double fraction) {
     const auto done = static_cast<double>(survey.streams.size());
-    if (progress) progress((done + fraction) / total);
+    if (listener.on_progress) listener.on_progress((done + fraction) / total);
   };
   for (const SensorEntry& sensor : container->sensors()) {
     StreamSurvey stream = {sensor.name, sensor.type, sensor.kind,

@@ -9,6 +9,7 @@
 
 #include "absl/status/statusor.h"
 #include "sensors/estimate.h"
+#include "sensors/imu.h"
 
 namespace pilotage {
 
@@ -43,9 +44,13 @@ struct RecordingSurvey {
 // Whether the path is a EuRoC folder or a bag, sound or not.
 bool IsRecording(const std::filesystem::path& path);
 
-// Reads every measurement once. `progress` is told the fraction done.
+struct SurveyListener {
+  std::function<void(double fraction)> on_progress;
+  std::function<void(const std::string& stream, const ImuSample&)> on_imu;
+};
+
+// Reads every measurement once, and decodes no image.
 absl::StatusOr<RecordingSurvey> SurveyRecording(
-    const std::filesystem::path& path,
-    const std::function<void(double)>& progress = nullptr);
+    const std::filesystem::path& path, const SurveyListener& listener = {});
 
 }  // namespace pilotage

@@ -8,3 +8,4 @@ pilotage_library(localizer
     internal/placer.cc
     localizer.cc
   PUBLIC pilotage::estimator pilotage::vision)
+add_subdirectory(diagnosis)

@@ -1,1 +1,3 @@
-target_sources(pilotage PRIVATE commands.cc)
+target_sources(pilotage PRIVATE check_files.cc check_recording.cc commands.cc print.cc)
+target_link_libraries(pilotage PRIVATE
+  pilotage::formats pilotage::localizer nlohmann_json::nlohmann_json)

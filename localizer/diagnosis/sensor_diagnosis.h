@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -12,6 +13,9 @@
 #include "sensors/rig.h"
 
 namespace pilotage {
+
+// Noise densities that no IMU has. SensorDiagnosis raises this too.
+std::optional<Warning> DiagnoseNoise(const ImuNoise& noise);
 
 // Needs no running filter, since a faulty rig never starts one. Its memory is
 // bounded, and it stops working once the sensors have passed.
@@ -34,6 +38,12 @@ class SensorDiagnosis {
 
   // Judges what is left, at the end of a stream.
   void Finish();
+
+  // Whether the motion so far has shown camera and IMU to agree.
+  bool confirmed() const;
+
+  // Whether further tracks would change nothing.
+  bool done() const;
 
   // Each code is raised once.
   std::vector<Warning> TakeWarnings();
