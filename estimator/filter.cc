@@ -9,7 +9,6 @@
 #include "estimator/internal/track_update.h"
 #include "geometry/rotation.h"
 #include "sensors/time.h"
-
 namespace pilotage {
 namespace {
 
@@ -204,6 +203,10 @@ void Filter::Parts::QueueLandmark(int64_t track_id, Track& track) {
   if (!track.landmark) return;
   uses.push_back({track.landmark, track.unused, track.feature, track_id,
                   track.newly_matched});
+  if (track.feature >= 0) {
+    uses.back().inverse_depth_sigma = std::sqrt(covariance.Marginal(
+        ColumnRange(state.FeatureColumn(track.feature) + 2, 1))(0, 0));
+  }
   track.newly_matched = false;
   if (ToSeconds(time_ns - track.matched_ns) > kFollowSeconds) {
     track.landmark = nullptr;

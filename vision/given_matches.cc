@@ -8,8 +8,9 @@ namespace {
 
 // A given point's distance comes with no uncertainty, and was triangulated from
 // the same imperfect keyframes. It only has to keep the pose observable when
-// the robot is so close to the keyframe that rays alone say nothing.
-constexpr double kGivenRangeRelativeSigma = 0.5;
+// the robot is so close to the keyframe that rays alone say nothing. The points
+// of one keyframe share an error of some 30%, which forty of these amount to.
+constexpr double kGivenRangeRelativeSigma = 2;
 
 // The keyframe, and its pixel to an eighth.
 uint64_t GivenLandmarkId(uint32_t keyframe_id, const Eigen::Vector2d& pixel) {

@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "geometry/rotation.h"
-
 namespace pilotage {
 namespace {
 
@@ -13,32 +12,88 @@ namespace {
 // stays there. In sigmas of a keyframe's bearing.
 constexpr double kMatchOffset = 0.7;
 
-// How far a landmark's stored distance is trusted when choosing where to
-// linearize, as a fraction of it. This is no measurement.
+// When choosing where to linearize, a landmark's stored distance is trusted to
+// this fraction of it at the least. This is no measurement.
 constexpr double kLinearizationRangeSigma = 0.3;
 
-// What one keyframe's measurement says about a point `range` away, in the map.
-Eigen::Matrix3d ViewInformation(const Landmark::View& view, double range) {
-  const Eigen::Vector3d ray =
-      view.keyframe->map_from_cam.rotation * view.seen.bearing_in_cam;
-  const double across = 1 / std::pow(range * view.seen.bearing_sigma_rad, 2);
-  // An unmeasured distance is given a sigma of a hundred times itself.
-  const double along_sigma =
-      view.seen.inverse_range_sigma > 0
-          ? range * view.seen.inverse_range_sigma / view.seen.inverse_range
-          : 100 * range;
-  return across * Eigen::Matrix3d::Identity() +
-         (1 / (along_sigma * along_sigma) - across) * ray * ray.transpose();
+// One keyframe's measurement of a landmark, in sigmas, about a point nearby:
+// root * (landmark - point) = residual + noise. The first two rows are for the
+// bearing, the third for the inverse range.
+struct KeyframeRows {
+  Eigen::Matrix3d root;
+  Eigen::Vector3d residual;
+};
+
+KeyframeRows MeasureFromKeyframe(const Landmark::View& view, double sigma_rad,
+                                 const Eigen::Vector3d& point) {
+  const Pose& map_from_cam = view.keyframe->map_from_cam;
+  const double range = (point - map_from_cam.translation).norm();
+  const Eigen::Vector3d ray = (point - map_from_cam.translation) / range;
+  // An unmeasured inverse range is given a sigma of a hundred times itself.
+  const bool has_range = view.seen.inverse_range_sigma > 0;
+  const double range_sigma =
+      has_range ? view.seen.inverse_range_sigma : 100 / range;
+  const Matrix23d across =
+      TangentBasis(map_from_cam.rotation * view.seen.bearing_in_cam) /
+      sigma_rad;
+  KeyframeRows rows;
+  rows.root << (across - across * ray * ray.transpose()) / range,
+      -ray.transpose() / (range * range * range_sigma);
+  rows.residual << -across * ray,
+      has_range ? (view.seen.inverse_range - 1 / range) / range_sigma : 0;
+  return rows;
 }
 
-// The distance at which a keyframe's pixel noise becomes a displacement. It
-// must be the same at every use, or the filter takes the change for knowledge.
-// So it is the stored one, unless the robot has found that to be far off.
-double NoiseRange(const Keyframe& keyframe, const Eigen::Vector3d& stored,
-                  const Eigen::Vector3d& found) {
-  const double stored_m = (stored - keyframe.map_from_cam.translation).norm();
-  const double found_m = (found - keyframe.map_from_cam.translation).norm();
-  return std::clamp(stored_m, found_m / 1.3, found_m * 1.3);
+// What the keyframes say about a landmark, linearized at a point in the map:
+// landmark - point = mean + sum of gains[k] * (keyframe k's motion) + noise *
+// n.
+struct LandmarkError {
+  Eigen::Vector3d mean;
+  Eigen::Matrix3d gains[kMaxLandmarkViews];
+  Eigen::Matrix3d noise;
+};
+
+// The landmark is the least-squares point of its views, each weighted by its
+// pixel and by its keyframe's own error. The pixels' noise is the same at every
+// use, so n must keep its meaning when the point of linearization moves: it is
+// the part of that noise which moves the landmark at its stored place.
+LandmarkError DescribeLandmark(const Landmark& landmark,
+                               const Eigen::Vector3d& point) {
+  const double widen =
+      std::sqrt(1 + kMatchOffset * kMatchOffset *
+                        static_cast<double>(landmark.views.size()));
+  const Eigen::Vector3d& stored = landmark.point_in_map;
+  LandmarkError error;
+  Eigen::Matrix3d information = Eigen::Matrix3d::Zero();
+  Eigen::Matrix3d at_stored = Eigen::Matrix3d::Zero();
+  Eigen::Matrix3d mixed = Eigen::Matrix3d::Zero();
+  Eigen::Vector3d gradient = Eigen::Vector3d::Zero();
+  for (size_t i = 0; i < landmark.views.size(); ++i) {
+    const Landmark::View& view = landmark.views[i];
+    const Keyframe& keyframe = *view.keyframe;
+    const double pixel_rad = widen * view.seen.bearing_sigma_rad;
+    const double sigma_rad =
+        std::hypot(pixel_rad, keyframe.own_sigma_rad,
+                   keyframe.own_sigma_m /
+                       (stored - keyframe.map_from_cam.translation).norm());
+    const Eigen::DiagonalMatrix<double, 3> share(pixel_rad / sigma_rad,
+                                                 pixel_rad / sigma_rad, 1);
+    const KeyframeRows here = MeasureFromKeyframe(view, sigma_rad, point);
+    const Eigen::Matrix3d there =
+        share * MeasureFromKeyframe(view, sigma_rad, stored).root;
+    information += error.gains[i] = here.root.transpose() * here.root;
+    at_stored += there.transpose() * there;
+    mixed += here.root.transpose() * share * there;
+    gradient += here.root.transpose() * here.residual;
+  }
+  const Eigen::Matrix3d spread =
+      information.llt().solve(Eigen::Matrix3d::Identity());
+  error.mean = spread * gradient;
+  error.noise =
+      spread * mixed * Eigen::Matrix3d(at_stored.llt().matrixU()).inverse();
+  for (size_t i = 0; i < landmark.views.size(); ++i)
+    error.gains[i] = spread * error.gains[i];
+  return error;
 }
 
 // Adds `jacobian` to the columns of `key`, which the rows may have already.
@@ -51,9 +106,7 @@ void AddNuisance(Rows& rows, const NuisanceKey& key,
 }
 
 // Completes rows  A dpoint + B x = r + noise,  linearized at `point`, by
-// putting in what the map says of dpoint. The landmark is the weighted mean of
-// its views, so keyframe k moves it by G_k = (sum of I_j)^-1 I_k times the
-// motion of a point fixed to that keyframe, where I is the views' information.
+// putting in what the map says of dpoint.
 Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
                         const Eigen::Matrix3d& d_point, Rows rows,
                         const Landmark& landmark,
@@ -61,30 +114,15 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
   const Eigen::Matrix3d to_local =
       state.local_from_map.rotation.toRotationMatrix();
   const Eigen::Vector3d lever = point - state.local_from_map.translation;
-  const Eigen::Vector3d point_in_map = to_local.transpose() * lever;
-  rows.residual -=
-      d_point * (state.local_from_map * landmark.point_in_map - point);
+  const LandmarkError error =
+      DescribeLandmark(landmark, to_local.transpose() * lever);
+  const Eigen::Matrix3d d_map_point = d_point * to_local;
+  const Eigen::Matrix3d d_pixels = d_map_point * error.noise;
+  rows.residual -= d_map_point * error.mean;
 
-  Eigen::Matrix3d informations[kMaxLandmarkViews];
-  Eigen::Matrix3d total = Eigen::Matrix3d::Zero();
   Eigen::Index most_columns = rows.jacobian.cols() + 9 + 3;
-  double offset_m = 0;
-  for (size_t i = 0; i < landmark.views.size(); ++i) {
-    const Landmark::View& view = landmark.views[i];
-    const double range =
-        NoiseRange(*view.keyframe, landmark.point_in_map, point_in_map);
-    total += informations[i] = ViewInformation(view, range);
+  for (const Landmark::View& view : landmark.views)
     most_columns += view.keyframe->loadings.cols();
-    offset_m += kMatchOffset * range * view.seen.bearing_sigma_rad /
-                static_cast<double>(landmark.views.size());
-  }
-  const Eigen::Matrix3d spread = total.llt().solve(Eigen::Matrix3d::Identity());
-  const Eigen::Matrix3d pixel_factor =
-      (spread + offset_m * offset_m * Eigen::Matrix3d::Identity())
-          .llt()
-          .matrixL();
-  const Eigen::Matrix3d d_pixels = d_point * to_local * pixel_factor;
-
   const Eigen::Index own_columns = rows.jacobian.cols();
   rows.jacobian.conservativeResize(3, most_columns);
   rows.jacobian.rightCols(most_columns - own_columns).setZero();
@@ -110,8 +148,7 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
   for (size_t i = 0; i < landmark.views.size(); ++i) {
     const Keyframe& keyframe = *landmark.views[i].keyframe;
     const Matrix36d d_keyframe =
-        (d_point * to_local * spread * informations[i] * to_local.transpose() *
-         fixed) *
+        (d_map_point * error.gains[i] * to_local.transpose() * fixed) *
         LeverMotion(fixed.transpose() * lever -
                     keyframe.map_from_cam.translation);
     for (size_t j = 0; j < keyframe.nuisances.size(); ++j) {
@@ -135,23 +172,29 @@ Eigen::Vector3d LinearizationPoint(const State& state,
   const double stored =
       1 /
       (state.local_from_map * landmark.point_in_map - rays[0].origin).norm();
+  Eigen::Matrix3d information = Eigen::Matrix3d::Zero();
   for (const Landmark::View& view : landmark.views) {
     const Pose local_from_cam =
         state.local_from_map * view.keyframe->map_from_cam;
     const double shift =
-        stored * std::hypot(view.keyframe->sigma_m, treatment.pose_sigma_m);
+        stored * std::hypot(view.keyframe->own_sigma_m, treatment.pose_sigma_m);
     rays.push_back({local_from_cam.translation,
                     local_from_cam.rotation * view.seen.bearing_in_cam,
                     std::hypot(view.seen.bearing_sigma_rad, shift,
-                               std::hypot(view.keyframe->sigma_rad,
+                               std::hypot(view.keyframe->own_sigma_rad,
                                           treatment.pose_sigma_rad))});
+    const Eigen::Matrix3d root =
+        MeasureFromKeyframe(view, rays.back().sigma_rad, landmark.point_in_map)
+            .root;
+    information += root.transpose() * root;
   }
+  const double stored_sigma =
+      stored * std::min(kLinearizationRangeSigma,
+                        stored * std::sqrt(information.inverse().trace()));
   const std::optional<Triangulation> found = Triangulate(rays);
   if (!found) return rays[0].origin + rays[0].direction / stored;
   const double trust =
-      1 / (1 + std::pow(found->inverse_range_sigma /
-                            (kLinearizationRangeSigma * stored),
-                        2));
+      1 / (1 + std::pow(found->inverse_range_sigma / stored_sigma, 2));
   const double inverse_range =
       std::max(stored / 10, stored + trust * (found->inverse_range - stored));
   return rays[0].origin + rays[0].direction / inverse_range;
@@ -169,8 +212,8 @@ Keyframe::Keyframe(const KeyframePose& stored, const Eigen::Vector3d& origin)
     loadings.middleCols<6>(6 * std::ssize(nuisances)) = modes.loading;
     nuisances.push_back({NuisanceKey::kSharedModes, modes.id});
   }
-  sigma_m = loadings.topRows<3>().norm() / std::sqrt(3.0);
-  sigma_rad = loadings.bottomRows<3>().norm() / std::sqrt(3.0);
+  own_sigma_m = loadings.topLeftCorner<3, 6>().norm() / std::sqrt(3.0);
+  own_sigma_rad = loadings.bottomLeftCorner<3, 6>().norm() / std::sqrt(3.0);
 }
 
 std::optional<Rows> LandmarkRows(const State& state,
@@ -208,22 +251,29 @@ std::optional<Rows> LandmarkRows(const State& state,
 }
 
 // The feature's point is the landmark: dpoint - D dcoordinates - M danchor = 0.
-// That is exact; the noise put on it, a third of a pixel, keeps it well posed.
+// That holds to first order. The noise put on it is a third of a pixel across
+// the line of sight, and along it the second-order term of the inverse depth.
 std::optional<Rows> LandmarkRows(const State& state, int slot,
+                                 double inverse_depth_sigma,
                                  const Landmark& landmark,
                                  const MapTreatment& treatment) {
   const StateFeature& feature = state.features[slot];
   const FeaturePoint point = LocateFeature(state, feature);
-  const double weight =
-      3 * feature.coordinates.z() / landmark.views[0].seen.bearing_sigma_rad;
+  const double depth = 1 / feature.coordinates.z();
+  const double across_m = depth * landmark.views[0].seen.bearing_sigma_rad / 3;
+  const double along_m =
+      across_m + 3 * depth * std::pow(depth * inverse_depth_sigma, 2);
+  const Eigen::Vector3d sight = point.d_coordinates.col(2).normalized();
+  const Eigen::Matrix3d weight =
+      Eigen::Matrix3d::Identity() / across_m +
+      (1 / along_m - 1 / across_m) * sight * sight.transpose();
   Rows rows;
   AppendColumns(rows.columns, state.FeatureColumn(slot), 3);
   AppendColumns(rows.columns, state.CloneColumn(feature.anchor), 6);
   rows.jacobian.resize(3, 9);
   rows.jacobian << -weight * point.d_coordinates, -weight * point.d_anchor;
   rows.residual = Eigen::Vector3d::Zero();
-  rows = SubstituteLandmark(state, point.point_in_local,
-                            weight * Eigen::Matrix3d::Identity(),
+  rows = SubstituteLandmark(state, point.point_in_local, weight,
                             std::move(rows), landmark, treatment);
   if (!rows.jacobian.allFinite() || !rows.residual.allFinite()) return {};
   return rows;

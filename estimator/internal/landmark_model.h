@@ -21,8 +21,8 @@ struct Keyframe {
   // The error, as in Perturb, is `loadings` times these, six columns each.
   std::vector<NuisanceKey> nuisances;
   Eigen::Matrix<double, 6, Eigen::Dynamic> loadings;
-  double sigma_m = 0;  // Of the whole error, on an average axis.
-  double sigma_rad = 0;
+  double own_sigma_m = 0;  // Without the shared modes, on an average axis.
+  double own_sigma_rad = 0;
 };
 
 struct Landmark {
@@ -56,6 +56,7 @@ std::optional<Rows> LandmarkRows(const State& state,
 
 // The same for a landmark that is the state feature in `slot`.
 std::optional<Rows> LandmarkRows(const State& state, int slot,
+                                 double inverse_depth_sigma,
                                  const Landmark& landmark,
                                  const MapTreatment& treatment);
 

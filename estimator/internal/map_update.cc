@@ -30,7 +30,8 @@ std::vector<Rows> LinearizeUses(const State& state,
     const LandmarkUse& use = uses[i];
     std::optional<Rows> rows =
         use.feature >= 0
-            ? LandmarkRows(state, use.feature, *use.landmark, treatment)
+            ? LandmarkRows(state, use.feature, use.inverse_depth_sigma,
+                           *use.landmark, treatment)
             : LandmarkRows(state, use.observations, *use.landmark, treatment);
     if (!rows) continue;
     for (size_t j = 0; j < rows->columns.size(); ++j) {

@@ -15,7 +15,8 @@ struct LandmarkUse {
   std::vector<Observation> observations;
   int feature = -1;
   int64_t track_id = kNoTrack;
-  bool is_new = false;  // From an answer that has just come.
+  bool is_new = false;             // From an answer that has just come.
+  double inverse_depth_sigma = 0;  // Of the state feature.
 };
 
 // Corrects the state, and returns the indices of the uses that it trusted.

@@ -69,7 +69,7 @@ std::optional<TrackFit> TrackUpdate::Add(
   // translation, so weak points are linearized further out. They still hold
   // the rotation.
   const double parallax = found->inverse_range / found->inverse_range_sigma;
-  const double shrink = std::min(1.0, parallax / kWeakParallax);
+  const double shrink = std::min(1.0, parallax / (kWeakParallax));
   const Eigen::Vector3d point =
       rays[0].origin + (found->point - rays[0].origin).normalized() /
                            std::max(1e-3, shrink * found->inverse_range);

@@ -222,7 +222,7 @@ TEST_P(Jacobians, LandmarkByTheState) {
       return *LandmarkRows(state, views, landmark, {schmidt});
     });
     ExpectRows([&](const State& state) {
-      return *LandmarkRows(state, 0, landmark, {schmidt});
+      return *LandmarkRows(state, 0, 0.01, landmark, {schmidt});
     });
   }
 }

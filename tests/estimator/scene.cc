@@ -32,7 +32,7 @@ std::shared_ptr<Keyframe> UnitKeyframe(uint32_t id, const Pose& map_from_cam) {
   auto keyframe = std::make_shared<Keyframe>(
       KeyframePose{id, map_from_cam, Matrix6d::Identity()},
       Eigen::Vector3d::Zero());
-  keyframe->sigma_m = keyframe->sigma_rad = 0;
+  keyframe->own_sigma_m = keyframe->own_sigma_rad = 0;
   return keyframe;
 }
 
