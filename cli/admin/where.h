@@ -11,7 +11,11 @@
 
 namespace pilotage {
 
-enum class MapAccess { kRead, kWrite };
+enum class MapAccess {
+  kRead,
+  kChange,  // Writes to a store that must exist.
+  kWrite,   // Makes the store where there is none.
+};
 
 struct WhereFlags {
   std::string store;
