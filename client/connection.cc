@@ -101,10 +101,13 @@ absl::StatusOr<Connection> Connection::Open(const ConnectionOptions& options) {
   connection.channel_ = grpc::CreateCustomChannel(options.address, credentials,
                                                   ChannelArguments(options));
   connection.address_ = options.address;
-  if (!options.token.empty()) {
-    connection.authorization_ = absl::StrCat("Bearer ", options.token);
-  }
-  return connection;
+  return connection.WithToken(options.token);
+}
+
+Connection Connection::WithToken(const std::string& token) const {
+  Connection copy = *this;
+  copy.authorization_ = token.empty() ? "" : absl::StrCat("Bearer ", token);
+  return copy;
 }
 
 void Connection::Prepare(grpc::ClientContext& context, double timeout_s) const {

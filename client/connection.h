@@ -47,6 +47,9 @@ class Connection {
   const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
   const std::string& address() const { return address_; }
 
+  // The same channel, for calls on behalf of someone else.
+  Connection WithToken(const std::string& token) const;
+
   // Adds the token to a call, and a deadline unless `timeout_s` is 0.
   void Prepare(grpc::ClientContext& context, double timeout_s = 0) const;
 

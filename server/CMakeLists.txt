@@ -1,10 +1,15 @@
-find_package(gRPC REQUIRED)
+find_package(OpenSSL REQUIRED)
+find_package(prometheus-cpp REQUIRED)
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+find_library(PILOTAGE_GRPC_REFLECTION grpc++_reflection REQUIRED)
 
 pilotage_library(server
-  SOURCES access.cc
-  PUBLIC pilotage::client
-  PRIVATE gRPC::grpc++)
-
-# The map service, and a server's maps as workers and commands see them.
-target_sources(pilotage_server PRIVATE internal/map_messages.cc map_service.cc remote_maps.cc)
-target_link_libraries(pilotage_server PUBLIC pilotage::mapstore)
+  SOURCES access.cc certificates.cc fleet.cc log.cc map_service.cc options.cc remote_maps.cc
+          server.cc session.cc tokens.cc
+          internal/fleet_service.cc internal/http_server.cc internal/listener.cc
+          internal/map_messages.cc internal/metrics.cc internal/request_parser.cc
+          internal/session_service.cc
+          internal/session_stream.cc internal/thread_pool.cc internal/wire_images.cc
+  PUBLIC pilotage::client pilotage::localizer pilotage::mapstore pilotage::proto
+  PRIVATE pilotage::formats ${PILOTAGE_GRPC_REFLECTION} nlohmann_json::nlohmann_json
+          OpenSSL::SSL PkgConfig::httplib prometheus-cpp::core)
