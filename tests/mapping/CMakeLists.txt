@@ -1,0 +1,3 @@
+pilotage_test(mapping_test
+  SOURCES bundle_test.cc factors_test.cc
+  LIBRARIES pilotage::mapping)

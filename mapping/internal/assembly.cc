@@ -1,0 +1,212 @@
+#include "mapping/internal/assembly.h"
+
+#include <algorithm>
+
+#include "mapping/internal/keyframe_selection.h"
+#include "mapping/internal/tracks.h"
+#include "vision/descriptor.h"
+#include "vision/extraction.h"
+
+namespace pilotage {
+namespace {
+
+// A landmark's distance must be known to a third, or it misleads PnP.
+constexpr double kLeastRangeSigmas = 3;
+
+// Leaves room in a known track for the corners of a new recording.
+constexpr size_t kMaxKnownCorners = 8;
+
+class SceneAppender {
+ public:
+  SceneAppender(const Scene& scene, const std::vector<bool>& stored,
+                MapData& map)
+      : scene_(scene),
+        stored_(stored),
+        map_(map),
+        landmark_of_(scene.keyframes.size()),
+        room_(scene.keyframes.size(), kKeyframeFeatures) {
+    for (size_t i = 0; i < landmark_of_.size(); ++i) {
+      landmark_of_[i].assign(scene.keyframes[i].corners.size(), -1);
+    }
+    for (int i = 0; i < std::ssize(map.landmarks); ++i) {
+      for (const Observation& seen : map.landmarks[i].observations) {
+        const int corner =
+            scene.keyframes[seen.keyframe].corner_of_feature[seen.feature];
+        if (corner >= 0) landmark_of_[seen.keyframe][corner] = i;
+      }
+    }
+  }
+
+  // Long tracks get the keyframes' room first, and lone stereo corners last.
+  void Append() {
+    std::vector<const Track*> tracks;
+    for (const Track& track : scene_.tracks) tracks.push_back(&track);
+    std::stable_sort(tracks.begin(), tracks.end(), [](auto* a, auto* b) {
+      return a->corners.size() > b->corners.size();
+    });
+    for (const Track* track : tracks) AddTrack(*track);
+    const auto track_of = TracksOfCorners(scene_);
+    for (int i = 0; i < std::ssize(scene_.keyframes); ++i) {
+      if (!IsNew(i)) continue;
+      for (const int corner : scene_.keyframes[i].corner_of_feature) {
+        if (corner >= 0 && track_of[i][corner] < 0) AddLoneCorner({i, corner});
+      }
+      AddKeyframe(i);
+    }
+  }
+
+ private:
+  bool IsNew(int keyframe) const {
+    return stored_[keyframe] && !scene_.keyframes[keyframe].state.fixed;
+  }
+
+  int& LandmarkOf(CornerId id) { return landmark_of_[id.keyframe][id.corner]; }
+
+  void AddTrack(const Track& track) {
+    int landmark = -1;
+    std::vector<CornerId> corners;
+    for (const CornerId id : track.corners) {
+      landmark = std::max(landmark, LandmarkOf(id));
+      if (IsNew(id.keyframe) && room_[id.keyframe] > 0) corners.push_back(id);
+    }
+    if (landmark < 0) {
+      if (!FixesPoint(FitPoint(scene_, corners))) return;
+      // The adjusted point belongs to a corrected lens, and the map keeps the
+      // given one.
+      const std::optional<Triangulation> fit = FitPoint(scene_, track.corners);
+      if (!fit) return;
+      landmark = NewLandmark(fit->point);
+    }
+    for (const CornerId id : corners) Attach(id, landmark);
+  }
+
+  void AddLoneCorner(CornerId id) {
+    if (room_[id.keyframe] == 0 || LandmarkOf(id) >= 0) return;
+    const std::optional<Triangulation> fit = FitPoint(scene_, {&id, 1});
+    if (FixesPoint(fit)) Attach(id, NewLandmark(fit->point));
+  }
+
+  static bool FixesPoint(const std::optional<Triangulation>& fit) {
+    return fit &&
+           fit->inverse_range > kLeastRangeSigmas * fit->inverse_range_sigma;
+  }
+
+  int NewLandmark(const Eigen::Vector3d& point_in_world) {
+    map_.landmarks.push_back({point_in_world + scene_.origin_in_map});
+    return static_cast<int>(map_.landmarks.size()) - 1;
+  }
+
+  void Attach(CornerId id, int landmark) {
+    LandmarkOf(id) = landmark;
+    --room_[id.keyframe];
+  }
+
+  // What room is left goes to the further descriptions of the same corners.
+  void AddKeyframe(int index) {
+    const SceneKeyframe& source = scene_.keyframes[index];
+    Keyframe keyframe{.time_ns = source.time_ns,
+                      .pose = {static_cast<uint32_t>(map_.keyframes.size()),
+                               source.WorldFromCam()},
+                      .camera = source.camera.model,
+                      .imu_from_cam = source.camera.imu_from_cam,
+                      .image_name = source.image_name,
+                      .source = source.recording,
+                      .features = {kDescriptorName, kDescriptorBytes}};
+    keyframe.pose.map_from_cam.translation += scene_.origin_in_map;
+    for (int i = 0; i < std::ssize(source.corner_of_feature); ++i) {
+      const CornerId id{index, source.corner_of_feature[i]};
+      if (id.corner < 0 || LandmarkOf(id) < 0) continue;
+      if (scene_.corner(id).feature != i && room_[index]-- <= 0) continue;
+      AddFeature(id, i, keyframe);
+    }
+    map_.keyframes.push_back(std::move(keyframe));
+  }
+
+  void AddFeature(CornerId id, int feature, Keyframe& keyframe) {
+    const Features& features = scene_.keyframes[id.keyframe].features;
+    const Corner& corner = scene_.corner(id);
+    // A robot has to detect the corner, so aligning it does not make it surer.
+    Observation observation{
+        keyframe.pose.id,
+        static_cast<uint32_t>(keyframe.features.keypoints.size()),
+        static_cast<float>(scene_.detected_noise_scale * corner.sigma_rad)};
+    const std::optional<RangeFactor> range = RangeOf(scene_, id);
+    if (range && range->Corrected(scene_.range_bias) > 0) {
+      observation.inverse_range =
+          static_cast<float>(range->Corrected(scene_.range_bias));
+      observation.inverse_range_sigma = static_cast<float>(range->sigma);
+    }
+    map_.landmarks[LandmarkOf(id)].observations.push_back(observation);
+    Keypoint keypoint = features.keypoints[feature];
+    keypoint.x = features.keypoints[corner.feature].x;
+    keypoint.y = features.keypoints[corner.feature].y;
+    keyframe.features.keypoints.push_back(keypoint);
+    const uint8_t* descriptor = DescriptorAt(features, feature);
+    keyframe.features.descriptors.insert(keyframe.features.descriptors.end(),
+                                         descriptor,
+                                         descriptor + kDescriptorBytes);
+  }
+
+  const Scene& scene_;
+  const std::vector<bool>& stored_;
+  MapData& map_;
+  std::vector<std::vector<int>> landmark_of_;  // For each corner, or -1.
+  std::vector<int> room_;  // For features, in each keyframe.
+};
+
+SceneKeyframe FixedKeyframe(const Keyframe& stored,
+                            const Eigen::Vector3d& origin_in_map) {
+  SceneKeyframe keyframe{.time_ns = stored.time_ns,
+                         .recording = stored.source,
+                         .camera = {stored.camera, stored.imu_from_cam},
+                         .features = stored.features,
+                         .step_m = kFirstStepM};
+  Pose world_from_cam = stored.pose.map_from_cam;
+  world_from_cam.translation -= origin_in_map;
+  keyframe.state = {
+      .world_from_body = world_from_cam * stored.imu_from_cam.Inverse(),
+      .fixed = true};
+  FindCorners(keyframe);
+  return keyframe;
+}
+
+}  // namespace
+
+Scene SceneOfMap(const MapData& map) {
+  // Even a map that was aligned with gravity is so only within its own error.
+  Scene scene{.origin_in_map = map.keyframes[0].pose.map_from_cam.translation,
+              .up_is_known = false};
+  std::vector<std::vector<bool>> taken;
+  for (const Keyframe& keyframe : map.keyframes) {
+    scene.keyframes.push_back(FixedKeyframe(keyframe, scene.origin_in_map));
+    taken.emplace_back(scene.keyframes.back().corners.size());
+  }
+  for (const Landmark& landmark : map.landmarks) {
+    Track track{.point_in_world = landmark.point_in_map - scene.origin_in_map};
+    for (const Observation& seen : landmark.observations) {
+      const auto index = static_cast<int>(seen.keyframe);
+      const int corner = scene.keyframes[index].corner_of_feature[seen.feature];
+      if (corner < 0 || taken[index][corner] ||
+          (!track.corners.empty() && track.corners.back().keyframe == index)) {
+        continue;
+      }
+      taken[index][corner] = true;
+      scene.keyframes[index].corners[corner].inverse_range = seen.inverse_range;
+      scene.keyframes[index].corners[corner].inverse_range_sigma =
+          seen.inverse_range_sigma;
+      if (track.corners.size() < kMaxKnownCorners) {
+        track.corners.push_back({index, corner});
+      }
+    }
+    if (track.corners.size() > 1)
+      scene.known_tracks.push_back(std::move(track));
+  }
+  return scene;
+}
+
+void AppendScene(const Scene& scene, const std::vector<bool>& stored,
+                 MapData& map) {
+  SceneAppender(scene, stored, map).Append();
+}
+
+}  // namespace pilotage

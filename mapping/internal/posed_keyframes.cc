@@ -1,0 +1,134 @@
+#include "mapping/internal/posed_keyframes.h"
+
+#include <algorithm>
+#include <cstdlib>
+#include <optional>
+
+#include "absl/strings/str_cat.h"
+#include "mapping/internal/keyframe_selection.h"
+#include "mapping/internal/recordings.h"
+#include "sensors/status_macros.h"
+
+namespace pilotage {
+namespace {
+
+// Frames this far apart were chosen as keyframes by whoever recorded them.
+constexpr double kSparseIntervalS = 0.4;
+
+// A pose file's times are often rounded, or lack the camera's clock offset.
+constexpr int64_t kSameInstantNs = 5'000'000;
+
+class PosedFrameTaker {
+ public:
+  PosedFrameTaker(const Recording& recording, int index,
+                  const BuildOptions& options, Scene& scene)
+      : recording_(recording),
+        index_(index),
+        options_(options),
+        scene_(scene) {}
+
+  void Take(RecordedFrame recorded) {
+    const Rig& rig = recording_.rig();
+    const int64_t time_ns = recorded.time_ns + rig.time_offset_ns;
+    if (frames_++ == 0) first_ns_ = time_ns;
+    last_ns_ = time_ns;
+    const std::optional<Pose> map_from_imu = PoseAtTime(
+        options_.poses, time_ns, kSameInstantNs + std::abs(rig.time_offset_ns));
+    if (!map_from_imu) return;
+    const bool sparse = posed_frames_++ == 0 ||
+                        ToSeconds(time_ns - last_posed_ns_) >= kSparseIntervalS;
+    last_posed_ns_ = time_ns;
+    if (!sparse && !IsNewView(*map_from_imu * rig.cameras[0].imu_from_cam)) {
+      return;
+    }
+    std::string image_name = ImageNameOf(recorded);
+    const Frame frame = recording_.Decode(std::move(recorded));
+    if (frame.images.empty() || frame.images[0].empty()) return;
+    SceneKeyframe keyframe = DescribeKeyframe(rig, frame.images);
+    keyframe.time_ns = time_ns;
+    keyframe.recording = keyframe.run = index_;
+    keyframe.image_name = std::move(image_name);
+    AddPosedKeyframe(std::move(keyframe), *map_from_imu, options_.pose_accuracy,
+                     scene_);
+  }
+
+  absl::Status Finish(const std::string& path) const {
+    if (posed_frames_ == frames_) return absl::OkStatus();
+    const std::string spans =
+        absl::StrCat("its frames run from ", FormatSeconds(first_ns_), " to ",
+                     FormatSeconds(last_ns_), " s, and the poses from ",
+                     FormatSeconds(options_.poses.front().time_ns), " to ",
+                     FormatSeconds(options_.poses.back().time_ns), " s");
+    if (posed_frames_ == 0) {
+      return absl::InvalidArgumentError(
+          absl::StrCat("no frame of ", path, " has a pose: ", spans,
+                       "; give poses on the recording's clock"));
+    }
+    scene_.warnings.push_back(
+        {"frames_without_pose",
+         absl::StrCat(frames_ - posed_frames_, " of the ", frames_,
+                      " frames of ", path,
+                      " have no pose and were left out: ", spans)});
+    return absl::OkStatus();
+  }
+
+ private:
+  bool IsNewView(Pose world_from_cam) const {
+    world_from_cam.translation -= scene_.origin_in_map;
+    return std::none_of(scene_.keyframes.rbegin(), scene_.keyframes.rend(),
+                        [&](const SceneKeyframe& other) {
+                          return other.recording == index_ &&
+                                 StepsBetween(other.WorldFromCam(),
+                                              world_from_cam, other.step_m) < 1;
+                        });
+  }
+
+  const Recording& recording_;
+  int index_;
+  const BuildOptions& options_;
+  Scene& scene_;
+  int64_t frames_ = 0, posed_frames_ = 0;
+  int64_t first_ns_ = 0, last_ns_ = 0, last_posed_ns_ = 0;
+};
+
+}  // namespace
+
+void AddPosedKeyframe(SceneKeyframe keyframe, const Pose& map_from_body,
+                      const PoseAccuracy& accuracy, Scene& scene) {
+  if (scene.keyframes.empty()) scene.origin_in_map = map_from_body.translation;
+  keyframe.state.world_from_body = {
+      map_from_body.rotation, map_from_body.translation - scene.origin_in_map};
+  keyframe.priors = {
+      {.world_from_mark = keyframe.state.world_from_body,
+       .weight = PoseWeight(accuracy.sigma_m, accuracy.sigma_rad)}};
+  const bool follows = !scene.keyframes.empty() &&
+                       scene.keyframes.back().recording == keyframe.recording;
+  keyframe.step_m =
+      follows ? MeasureStep(scene.keyframes.back(), keyframe) : kFirstStepM;
+  scene.keyframes.push_back(std::move(keyframe));
+}
+
+absl::Status AddPosedRecording(const std::string& path, int recording_index,
+                               const BuildOptions& options, Scene& scene) {
+  PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Recording> recording,
+                            OpenForMapping(path, options));
+  if (!recording->calibration().has_extrinsics) {
+    scene.warnings.push_back(
+        {"no_extrinsics",
+         absl::StrCat(
+             path,
+             " has no camera-IMU transform, so the poses were taken as "
+             "the camera's; if they are the IMU's, give --calib")});
+  }
+  PosedFrameTaker taker(*recording, recording_index, options, scene);
+  PILOTAGE_RETURN_IF_ERROR(
+      ReadForMapping(*recording, options, scene, [&](Measurement measurement) {
+        if (auto* frame = std::get_if<RecordedFrame>(&measurement)) {
+          taker.Take(std::move(*frame));
+        }
+        return absl::OkStatus();
+      }));
+  return taker.Finish(path);
+}
+
+}  // namespace pilotage

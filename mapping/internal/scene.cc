@@ -1,0 +1,155 @@
+#include "mapping/internal/scene.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "sensors/status_macros.h"
+#include "vision/alignment.h"
+#include "vision/extraction.h"
+
+namespace pilotage {
+namespace {
+
+// About half of them become landmarks.
+constexpr int kExtractedFeatures = 2 * kKeyframeFeatures;
+
+// Features closer than this many sigmas of the coarser one are one corner.
+constexpr double kTwinSigmas = 2.5;
+
+// On each ray. Aligning patches is better than this, but rigs are not.
+constexpr double kStereoSigmaPx = 0.2;
+
+Eigen::Vector2d PixelOf(const Keypoint& keypoint) {
+  return {keypoint.x, keypoint.y};
+}
+
+void MeasureRanges(const Rig& rig, std::span<const Image> images,
+                   SceneKeyframe& keyframe) {
+  std::vector<Keypoint> keypoints;
+  for (const Corner& corner : keyframe.corners) {
+    keypoints.push_back(keyframe.features.keypoints[corner.feature]);
+  }
+  const auto pixels = MatchStereo(rig, images[0], images[1], keypoints);
+  const Pose first_from_second =
+      rig.cameras[0].imu_from_cam.Inverse() * rig.cameras[1].imu_from_cam;
+  const double sigma_rad =
+      kStereoSigmaPx * rig.cameras[0].model.RadiansPerPixel();
+  for (size_t i = 0; i < pixels.size(); ++i) {
+    if (!pixels[i]) continue;
+    const auto bearing = rig.cameras[1].model.Unproject(*pixels[i]);
+    if (!bearing) continue;
+    Corner& corner = keyframe.corners[i];
+    const Ray rays[] = {
+        {Eigen::Vector3d::Zero(), corner.bearing_in_cam, sigma_rad},
+        {first_from_second.translation, first_from_second.rotation * *bearing,
+         sigma_rad}};
+    if (const auto point = Triangulate(rays)) {
+      corner.inverse_range = point->inverse_range;
+      corner.inverse_range_sigma = point->inverse_range_sigma;
+    }
+  }
+}
+
+}  // namespace
+
+SceneKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images) {
+  SceneKeyframe keyframe{.camera = rig.cameras[0], .image = images[0]};
+  keyframe.features =
+      ExtractFeatures(images[0], keyframe.camera.model, kExtractedFeatures);
+  FindCorners(keyframe);
+  if (images.size() > 1 && !images[1].empty() && !keyframe.corners.empty()) {
+    MeasureRanges(rig, images, keyframe);
+  }
+  return keyframe;
+}
+
+void FindCorners(SceneKeyframe& keyframe) {
+  const std::vector<Keypoint>& keypoints = keyframe.features.keypoints;
+  std::vector<int> finest_first(keypoints.size());
+  std::iota(finest_first.begin(), finest_first.end(), 0);
+  std::stable_sort(finest_first.begin(), finest_first.end(), [&](int a, int b) {
+    return keypoints[a].scale < keypoints[b].scale;
+  });
+  const Camera& camera = keyframe.camera.model;
+  keyframe.corner_of_feature.assign(keypoints.size(), -1);
+  std::vector<Eigen::Vector2d> pixels;
+  for (const int feature : finest_first) {
+    const Eigen::Vector2d pixel = PixelOf(keypoints[feature]);
+    const double sigma_px = KeypointSigmaPx(keypoints[feature]);
+    const double reach_px = kTwinSigmas * sigma_px;
+    const auto twin = std::find_if(
+        pixels.begin(), pixels.end(), [&](const Eigen::Vector2d& other) {
+          return (other - pixel).squaredNorm() < reach_px * reach_px;
+        });
+    const auto corner = static_cast<int>(twin - pixels.begin());
+    if (twin == pixels.end()) {
+      const std::optional<Eigen::Vector3d> bearing = camera.Unproject(pixel);
+      if (!bearing) continue;
+      pixels.push_back(pixel);
+      keyframe.corners.push_back(
+          {feature, *bearing, sigma_px * camera.RadiansPerPixel()});
+    }
+    keyframe.corner_of_feature[feature] = corner;
+  }
+}
+
+std::optional<RangeFactor> RangeOf(const Scene& scene, CornerId id) {
+  const Corner& corner = scene.corner(id);
+  if (corner.inverse_range_sigma == 0) return {};
+  return RangeFactor{
+      scene.keyframes[id.keyframe].camera.imu_from_cam.translation,
+      corner.inverse_range, corner.inverse_range_sigma};
+}
+
+Bundle MakeBundle(const Scene& scene) {
+  Bundle bundle{.up_in_world = scene.up_in_world,
+                .up_is_known = scene.up_is_known,
+                .range_bias = scene.range_bias,
+                .lens_error = scene.lens_error};
+  for (int i = 0; i < std::ssize(scene.keyframes); ++i) {
+    const SceneKeyframe& keyframe = scene.keyframes[i];
+    bundle.states.push_back(keyframe.state);
+    bundle.states.back().body_from_cam = keyframe.camera.imu_from_cam.rotation;
+    for (const PoseFactor& prior : keyframe.priors) {
+      bundle.priors.push_back({i, prior});
+    }
+    if (keyframe.imu_link) {
+      bundle.imu_links.push_back({i - 1, i, ImuFactor(*keyframe.imu_link)});
+    }
+    if (keyframe.odometry_link) {
+      bundle.pose_links.push_back({i - 1, i, *keyframe.odometry_link});
+    }
+  }
+  for (const Track& track : scene.tracks) {
+    Bundle::Point point{track.point_in_world};
+    for (const CornerId id : track.corners) {
+      const Pose& body_from_cam =
+          scene.keyframes[id.keyframe].camera.imu_from_cam;
+      const Corner& corner = scene.corner(id);
+      point.views.push_back({id.keyframe,
+                             {body_from_cam.translation,
+                              body_from_cam.rotation * corner.bearing_in_cam,
+                              scene.BearingSigma(id)},
+                             RangeOf(scene, id)});
+    }
+    bundle.points.push_back(std::move(point));
+  }
+  return bundle;
+}
+
+absl::Status AdjustScene(const AdjustOptions& options, Scene& scene) {
+  Bundle bundle = MakeBundle(scene);
+  PILOTAGE_RETURN_IF_ERROR(Adjust(options, bundle));
+  for (size_t i = 0; i < bundle.states.size(); ++i) {
+    scene.keyframes[i].state = bundle.states[i];
+  }
+  for (size_t i = 0; i < bundle.points.size(); ++i) {
+    scene.tracks[i].point_in_world = bundle.points[i].in_world;
+  }
+  scene.up_in_world = bundle.up_in_world;
+  scene.range_bias = bundle.range_bias;
+  scene.lens_error = bundle.lens_error;
+  return absl::OkStatus();
+}
+
+}  // namespace pilotage

@@ -1,0 +1,19 @@
+// Gives a map's new keyframes the errors that the adjustment leaves them with.
+#pragma once
+
+#include <vector>
+
+#include "absl/status/status.h"
+#include "mapping/internal/scene.h"
+#include "mapping/options.h"
+#include "mapstore/map_data.h"
+
+namespace pilotage {
+
+// The keyframes of `map` are the scene's `stored` ones. `given` describes the
+// poses that were priors; it is null when there were none.
+absl::Status AssignUncertainty(const Scene& scene,
+                               const std::vector<bool>& stored,
+                               const PoseAccuracy* given, MapData& map);
+
+}  // namespace pilotage

@@ -1,0 +1,42 @@
+// What a user tells the map builder.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "formats/trajectory.h"
+#include "sensors/time.h"
+
+namespace pilotage {
+
+// How far given poses may be off, on each axis.
+struct PoseAccuracy {
+  double sigma_m = 0;
+  double sigma_rad = 0;
+  // The errors of real poses are alike along a path, so they do not average
+  // out. The map is given a further error, common to all keyframes, with this
+  // share of the variance. With 0 the poses count as independent.
+  double common_share = 0.5;
+
+  absl::Status Validate() const;
+};
+
+// Hears of the current stage, and how much of it is done, from 0 to 1.
+using BuildProgress = std::function<void(const std::string&, double)>;
+
+struct BuildOptions {
+  std::vector<std::string> calibration_files;
+  // Poses of the IMU in the map, ascending in time. Without any, odometry
+  // places the keyframes.
+  std::vector<StampedPose> poses;
+  PoseAccuracy pose_accuracy;
+  // Ties a map without poses to site coordinates, whose z axis points up.
+  std::vector<SurveyedPosition> survey;
+  BuildProgress progress = [](const std::string&, double) {};
+
+  absl::Status Validate() const;
+};
+
+}  // namespace pilotage
