@@ -1,0 +1,117 @@
+#include "cli/robots/run_files.h"
+
+#include <algorithm>
+#include <nlohmann/json.hpp>
+#include <utility>
+
+#include "absl/strings/ascii.h"
+#include "formats/trajectory.h"
+#include "mapstore/map_info.h"
+#include "sensors/status_macros.h"
+
+namespace pilotage {
+
+void RunSummary::AddWarning(const Warning& warning) {
+  if (std::none_of(warnings.begin(), warnings.end(), [&](const Warning& old) {
+        return old.code == warning.code;
+      })) {
+    warnings.push_back(warning);
+  }
+}
+
+std::string RunSummary::Json() const {
+  nlohmann::ordered_json json;
+  json["format"] = 1;
+  json["robot"] = robot;
+  json["map"] = nullptr;
+  if (!link.map.empty()) {
+    json["map"] = MapRef{link.map, link.map_version}.ToString();
+  }
+  json["filter"] = filter;
+  json["frames"] = frames;
+  json["localized_frames"] = FramesWith(TrackingStatus::kLocalized);
+  json["map_pose_frames"] = map_pose_frames;
+  json["dropped_frames"] = link.dropped_frames;
+  for (size_t i = 0; i < frames_by_status.size(); ++i) {
+    json["frames_by_status"][StatusName(static_cast<TrackingStatus>(i))] =
+        frames_by_status[i];
+  }
+  json["last_status"] = StatusName(last_status);
+  json["last_reason"] = last_reason;
+  json["warnings"] = nlohmann::ordered_json::array();
+  for (const Warning& warning : warnings) {
+    json["warnings"].push_back(
+        {{"code", warning.code}, {"message", warning.message}});
+  }
+  json["fault_counts"] = session.fault_counts;
+  json["recording_s"] = recording_s;
+  json["wall_s"] = wall_s;
+  json["stage_cpu_s"] = session.stage_cpu_s;
+  json["latency_ms"] = {{"p50", latency.QuantileMs(0.5)},
+                        {"p99", latency.QuantileMs(0.99)},
+                        {"max", latency.QuantileMs(1)}};
+  json["uplink_bits_per_s"] =
+      recording_s > 0 ? 8 * static_cast<double>(link.sent_bytes) / recording_s
+                      : 0;
+  json["reconnects"] = link.reconnects;
+  if (!outcome.ok()) json["error"] = std::string(outcome.message());
+  return json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) +
+         "\n";
+}
+
+absl::StatusOr<RunFiles> RunFiles::Create(const std::filesystem::path& folder) {
+  RunFiles files;
+  files.folder_ = folder;
+  for (const char* name :
+       {"poses.csv", "map.tum", "local.tum", "odometry.tum"}) {
+    PILOTAGE_ASSIGN_OR_RETURN(AtomicFile file,
+                              AtomicFile::Create(folder / name));
+    files.tables_.push_back(std::move(file));
+  }
+  files.tables_[kPoses].Append(PosesCsvHeader());
+  return files;
+}
+
+void RunFiles::Add(const Estimate& estimate, std::optional<double> latency_s) {
+  ++summary_.frames;
+  ++summary_.frames_by_status[static_cast<size_t>(estimate.status)];
+  if (estimate.placement) ++summary_.map_pose_frames;
+  summary_.last_status = estimate.status;
+  summary_.last_reason = estimate.reason;
+  if (latency_s) summary_.latency.Add(*latency_s);
+  for (const Warning& warning : estimate.warnings) {
+    reported_codes_.insert(warning.code);
+  }
+  report_.Add(estimate, latency_s);
+  tables_[kPoses].Append(PosesCsvRow(estimate));
+
+  // A frame that is out of order gets the last pose again.
+  if (!estimate.motion || last_pose_ns_ == estimate.time_ns) return;
+  last_pose_ns_ = estimate.time_ns;
+  const auto write = [&](Table table, const Pose& pose) {
+    tables_[table].Append(TumLine({estimate.time_ns, pose}));
+  };
+  write(kLocal, estimate.motion->local_from_imu.pose);
+  write(kOdometry, estimate.motion->odom_from_imu);
+  if (estimate.placement) write(kMap, estimate.placement->map_from_imu.pose);
+}
+
+absl::Status RunFiles::Commit(RunContext context) {
+  for (AtomicFile& table : tables_) PILOTAGE_RETURN_IF_ERROR(table.Commit());
+  PILOTAGE_RETURN_IF_ERROR(
+      WriteFile(folder_ / "summary.json", summary_.Json()));
+  context.robot = summary_.robot;
+  for (const Warning& warning : summary_.warnings) {
+    if (!reported_codes_.contains(warning.code)) {
+      context.warnings.push_back(warning);
+    }
+  }
+  for (const auto& [stage, seconds] : summary_.session.stage_cpu_s) {
+    std::string title = stage;
+    title[0] = absl::ascii_toupper(title[0]);
+    context.stage_seconds.emplace_back(title, seconds);
+  }
+  return WriteFile(folder_ / "report.html", report_.Html(context));
+}
+
+}  // namespace pilotage
