@@ -291,7 +291,13 @@ void Session::Describe(v1::RobotState& state) const {
   state.set_reason(last_.reason);
   if (last_.placement) {
     ToProto(last_.placement->map_from_imu, state.mutable_map_from_imu());
+    const Pose map_from_cam =
+        last_.placement->map_from_imu.pose * rig_.cameras[0].imu_from_cam;
+    const Eigen::Vector3d facing =
+        map_from_cam.rotation * Eigen::Vector3d::UnitZ();
+    ToProto(facing, state.mutable_facing_in_map());
   } else {
+    state.clear_facing_in_map();
     state.clear_map_from_imu();
   }
   state.set_frames(frames_);
