@@ -17,3 +17,7 @@ pilotage_benchmark(descriptor_benchmark
 pilotage_benchmark(frame_benchmark
   SOURCES frame_benchmark.cc
   LIBRARIES pilotage::localizer pilotage::mapstore)
+
+pilotage_benchmark(map_scale_benchmark
+  SOURCES map_scale_benchmark.cc
+  LIBRARIES pilotage_synthetic_map)

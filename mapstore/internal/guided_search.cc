@@ -199,6 +199,7 @@ std::optional<Consensus> SearchAround(const SearchContext& context,
 
   std::vector<PointBearing> pairs;
   std::vector<Sighting> sightings;
+  std::vector<Eigen::Vector2f> expected_pixels;
   double chance_inliers = 0;  // A wrong match lies anywhere in its window.
   for (const FeatureMatch& match :
        MatchInWindows(query.features, candidates.windows)) {
@@ -212,6 +213,7 @@ std::optional<Consensus> SearchAround(const SearchContext& context,
         pair->max_error_rad / (window.radius_px * camera.radians_per_pixel());
     chance_inliers += share * share;
     pairs.push_back(*pair);
+    expected_pixels.push_back(window.pixel);
     sightings.push_back({match.first, static_cast<uint32_t>(window.landmark_id),
                          origin.keyframe->pose.id,
                          static_cast<uint32_t>(origin.feature)});
@@ -228,6 +230,9 @@ std::optional<Consensus> SearchAround(const SearchContext& context,
     consensus.location.sightings.push_back(sightings[inlier]);
     const Keypoint& seen = query.features.keypoints[sightings[inlier].keypoint];
     cells.set(camera.Cell({seen.x, seen.y}, kColumns, kRows));
+    consensus.mean_shift_px +=
+        (Eigen::Vector2f(seen.x, seen.y) - expected_pixels[inlier]).norm() /
+        static_cast<double>(fit->inliers.size());
   }
   consensus.covered_cells = static_cast<int>(cells.count());
   // Any three matches fit some pose.

@@ -176,6 +176,10 @@ std::optional<Consensus> SearchGuided(const SearchContext& context,
   if (needed_px < 1.5 * kFirstWindowPx) {
     return SupportsGuess(found) ? found : std::nullopt;
   }
+  if (found && found->mean_shift_px > kFirstWindowPx / 2) {
+    // Many more matches lie just outside their windows.
+    found = ConfirmPose(context, found->location.map_from_cam);
+  }
   if (ProvesPlace(found)) return found;
 
   guess.max_window_px = kWidestWindowPx;
