@@ -20,6 +20,7 @@ constexpr int kRankedKeyframes = 24;
 constexpr int kMaxVerifiedKeyframes = 5;
 // Of the best score. Unrelated keyframes get a few tenths of a true one's.
 constexpr float kMinCandidateScore = 0.4f;
+constexpr float kMinRivalScore = 0.6f;  // Once a place has been found.
 // A second place with this share of the first one's inliers is as likely.
 constexpr double kRivalInliers = 0.7;
 
@@ -106,7 +107,8 @@ std::optional<Consensus> SearchEverywhere(const SearchContext& context,
   int rival_inliers = 0;
   int verified = 0;
   for (const PlaceScore& candidate : ranked) {
-    if (candidate.score < kMinCandidateScore * ranked.front().score) break;
+    const float needed = best ? kMinRivalScore : kMinCandidateScore;
+    if (candidate.score < needed * ranked.front().score) break;
     if (best && SeesKeyframe(context.query.camera, best->location.map_from_cam,
                              map.places[candidate.keyframe],
                              map.keyframe_index.typical_range_m())) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <utility>
 
@@ -28,10 +29,21 @@ constexpr size_t kProbedLeaves = 4;
 constexpr int kMaxSignatureBits = 22;
 constexpr float kSignatureSigmaBits = 14;
 
+// A feature votes for this many keyframes at most, the most alike.
+constexpr size_t kMaxVotes = 12;
+
 uint64_t Signature(const uint8_t* descriptor, const uint8_t* centre) {
-  uint64_t signature = 0;
+  static_assert(std::endian::native == std::endian::little);
+  std::array<uint8_t, kDescriptorBytes> above;
   for (int i = 0; i < kDescriptorBytes; ++i) {
-    signature |= uint64_t{descriptor[i] > centre[i]} << i;
+    above[i] = descriptor[i] > centre[i] ? 1 : 0;
+  }
+  uint64_t signature = 0;
+  int shift = 0;
+  for (const uint64_t eight : std::bit_cast<std::array<uint64_t, 8>>(above)) {
+    // The product gathers each byte's lowest bit in the top byte.
+    signature |= (eight * 0x0102040810204080 >> 56) << shift;
+    shift += 8;
   }
   return signature;
 }
@@ -44,26 +56,19 @@ int CountBits(uint64_t bits) {
   return static_cast<int>((bits * 0x0101010101010101) >> 56);
 }
 
-// A feature votes once for a keyframe, and less the more keyframes it likes.
-void CastVotes(std::vector<PlaceScore>& votes, const KeyframeFilter& usable,
-               absl::flat_hash_map<uint32_t, float>& scores) {
-  if (usable) {
-    std::erase_if(
-        votes, [&](const PlaceScore& vote) { return !usable(vote.keyframe); });
+// Keeps `best` sorted, and no longer than `count`.
+template <typename Entry>
+void KeepBest(const Entry& entry, size_t count, std::vector<Entry>& best) {
+  if (best.size() == count) {
+    if (best.back() < entry) return;
+    best.pop_back();
   }
-  std::sort(
-      votes.begin(), votes.end(), [](const PlaceScore& a, const PlaceScore& b) {
-        return std::pair(a.keyframe, b.score) < std::pair(b.keyframe, a.score);
-      });
-  const auto same = [](const PlaceScore& a, const PlaceScore& b) {
-    return a.keyframe == b.keyframe;
-  };
-  votes.erase(std::unique(votes.begin(), votes.end(), same), votes.end());
-  float total = 0;
-  for (const PlaceScore& vote : votes) total += vote.score;
-  for (const PlaceScore& vote : votes) {
-    scores[vote.keyframe] += vote.score * std::sqrt(vote.score / total);
-  }
+  best.insert(std::upper_bound(best.begin(), best.end(), entry), entry);
+}
+
+float VoteWeight(int bits) {
+  const float sigmas = static_cast<float>(bits) / kSignatureSigmaBits;
+  return std::exp(-sigmas * sigmas);
 }
 
 }  // namespace
@@ -114,14 +119,21 @@ std::vector<PlaceScore> PlaceIndex::Rank(const Features& query, int count,
                                          const KeyframeFilter& usable) const {
   if (words_.empty()) return {};
   absl::flat_hash_map<uint32_t, float> scores;
-  std::vector<Probe> probes;
-  std::vector<PlaceScore> votes;
+  std::vector<Near> leaves, votes;
   for (size_t i = 0; i < query.keypoints.size(); ++i) {
     const uint8_t* descriptor = DescriptorAt(query, i);
-    FindLeaves(descriptor, probes);
+    FindLeaves(descriptor, leaves);
     votes.clear();
-    for (const Probe& leaf : probes) CollectVotes(descriptor, leaf.word, votes);
-    CastVotes(votes, usable, scores);
+    for (const Near& leaf : leaves) {
+      CollectVotes(descriptor, leaf.id, usable, votes);
+    }
+    // A feature counts for less the more keyframes it likes.
+    float total = 0;
+    for (const Near& vote : votes) total += VoteWeight(vote.distance);
+    for (const Near& vote : votes) {
+      const float weight = VoteWeight(vote.distance);
+      scores[vote.id] += weight * std::sqrt(weight / total);
+    }
   }
   std::vector<PlaceScore> ranked;
   ranked.reserve(scores.size());
@@ -143,26 +155,19 @@ const uint8_t* PlaceIndex::Centre(uint32_t word) const {
 
 // A beam search: at each level, the nearest few words go on.
 void PlaceIndex::FindLeaves(const uint8_t* descriptor,
-                            std::vector<Probe>& probes) const {
-  probes.assign(1, Probe{});
-  const auto offer = [&](const Probe& probe) {
-    if (probes.size() == kProbedLeaves) {
-      if (probes.back() < probe) return;
-      probes.pop_back();
-    }
-    probes.insert(std::upper_bound(probes.begin(), probes.end(), probe), probe);
-  };
+                            std::vector<Near>& probes) const {
+  probes.assign(1, Near{});
   bool deeper = true;
   for (int depth = 0; deeper && depth < kMaxTreeDepth; ++depth) {
-    std::array<Probe, kProbedLeaves> parents;
+    std::array<Near, kProbedLeaves> parents;
     const size_t count = probes.size();
     std::copy(probes.begin(), probes.end(), parents.begin());
     probes.clear();
     deeper = false;
-    for (const Probe& parent : std::span(parents).first(count)) {
-      const Word& word = words_[parent.word];
+    for (const Near& parent : std::span(parents).first(count)) {
+      const Word& word = words_[parent.id];
       if (word.children == 0) {
-        offer(parent);
+        KeepBest(parent, kProbedLeaves, probes);
         continue;
       }
       deeper = true;
@@ -172,23 +177,36 @@ void PlaceIndex::FindLeaves(const uint8_t* descriptor,
           {Centre(word.first_child), size_t{word.children} * kDescriptorBytes},
           std::span(distances).first(word.children));
       for (uint32_t i = 0; i < word.children; ++i) {
-        offer({distances[i], word.first_child + i});
+        KeepBest(Near{distances[i], word.first_child + i}, kProbedLeaves,
+                 probes);
       }
     }
   }
 }
 
 void PlaceIndex::CollectVotes(const uint8_t* descriptor, uint32_t word,
-                              std::vector<PlaceScore>& votes) const {
+                              const KeyframeFilter& usable,
+                              std::vector<Near>& votes) const {
   const uint64_t signature = Signature(descriptor, Centre(word));
   const uint32_t first = words_[word].first_posting;
   const uint32_t end =
       first + std::min(words_[word].postings, kMaxScannedPostings);
   for (uint32_t i = first; i < end; ++i) {
     const int bits = CountBits(signature ^ signatures_[i]);
-    if (bits > kMaxSignatureBits) continue;
-    const float sigmas = static_cast<float>(bits) / kSignatureSigmaBits;
-    votes.push_back({keyframes_[i], std::exp(-sigmas * sigmas)});
+    if (bits > (votes.size() < kMaxVotes ? kMaxSignatureBits
+                                         : votes.back().distance - 1)) {
+      continue;
+    }
+    const uint32_t keyframe = keyframes_[i];
+    if (usable && !usable(keyframe)) continue;
+    const auto earlier =
+        std::find_if(votes.begin(), votes.end(),
+                     [&](const Near& vote) { return vote.id == keyframe; });
+    if (earlier != votes.end()) {
+      if (earlier->distance <= bits) continue;
+      votes.erase(earlier);
+    }
+    KeepBest(Near{bits, keyframe}, kMaxVotes, votes);
   }
 }
 

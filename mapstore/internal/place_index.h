@@ -57,16 +57,18 @@ class PlaceIndex {
     uint32_t first_posting = 0;
     uint32_t postings = 0;  // Only a leaf has any.
   };
-  struct Probe {
+  // A word and its distance, or a keyframe and that of its signature.
+  struct Near {
     int distance = 0;
-    uint32_t word = 0;
-    auto operator<=>(const Probe&) const = default;
+    uint32_t id = 0;
+    auto operator<=>(const Near&) const = default;
   };
 
   const uint8_t* Centre(uint32_t word) const;
-  void FindLeaves(const uint8_t* descriptor, std::vector<Probe>& probes) const;
+  void FindLeaves(const uint8_t* descriptor, std::vector<Near>& probes) const;
   void CollectVotes(const uint8_t* descriptor, uint32_t word,
-                    std::vector<PlaceScore>& votes) const;
+                    const KeyframeFilter& usable,
+                    std::vector<Near>& votes) const;
 
   std::vector<Word> words_;  // Breadth first, from the root.
   std::vector<uint8_t> centres_;
