@@ -206,6 +206,7 @@ Scene SceneOfMap(const MapData& map) {
 
 void AppendScene(const Scene& scene, const std::vector<bool>& stored,
                  MapData& map) {
+  map.description.descriptor = kDescriptorName;
   SceneAppender(scene, stored, map).Append();
 }
 

@@ -11,7 +11,6 @@
 #include "mapping/internal/refinement.h"
 #include "mapping/internal/uncertainty.h"
 #include "sensors/status_macros.h"
-#include "vision/descriptor.h"
 
 namespace pilotage {
 namespace {
@@ -58,7 +57,7 @@ absl::Status FinishMap(const Scene& scene, const PoseAccuracy* given,
         map.keyframes.size(), map.landmarks.size()));
   }
   PILOTAGE_RETURN_IF_ERROR(AssignUncertainty(scene, stored, given, map));
-  map.description.descriptor = kDescriptorName;
+
   map.description.quality.warnings.clear();
   for (const Warning& warning : scene.warnings) {
     map.description.quality.warnings.push_back(warning.message);

@@ -40,9 +40,18 @@ std::vector<CornerMatch> ToCornerMatches(
   return corners;
 }
 
+Features BestFeatures(Features features, double share) {
+  const auto count = static_cast<size_t>(
+      share * static_cast<double>(features.keypoints.size()));
+  features.keypoints.resize(count);
+  features.descriptors.resize(count * features.descriptor_bytes);
+  return features;
+}
+
 std::vector<CornerMatch> MatchGuided(const SceneKeyframe& first,
                                      const SceneKeyframe& second,
-                                     const PoseSlack& slack) {
+                                     const PoseSlack& slack,
+                                     double feature_share) {
   const double pixel_rad = first.camera.model.RadiansPerPixel();
   const EpipolarGuide guide{
       .first_camera = first.camera.model,
@@ -53,7 +62,8 @@ std::vector<CornerMatch> MatchGuided(const SceneKeyframe& first,
           std::min(1.0, 3 * std::hypot(pixel_rad, slack.BearingSigma(first)))};
   const bool narrow = guide.max_error_rad < kNarrowBandPx * pixel_rad;
   std::vector<FeatureMatch> matches = MatchAlongEpipolarLines(
-      first.features, second.features, guide, narrow ? 0.85 : 0.8);
+      BestFeatures(first.features, first.state.fixed ? 1 : feature_share),
+      BestFeatures(second.features, feature_share), guide, narrow ? 0.85 : 0.8);
   KeepConsistentMatches(first.features, second.features, &matches);
   return ToCornerMatches(first, second, matches);
 }
@@ -150,12 +160,13 @@ std::vector<CornerMatch> MatchUnguided(const SceneKeyframe& first,
 
 std::vector<PairMatches> MatchPairs(const Scene& scene,
                                     std::span<const KeyframePair> pairs,
-                                    const PoseSlack& slack) {
+                                    const PoseSlack& slack,
+                                    double feature_share) {
   std::vector<PairMatches> matches(pairs.size());
   ForEachInParallel(pairs.size(), [&](size_t i) {
-    matches[i] = {pairs[i],
-                  MatchGuided(scene.keyframes[pairs[i].first],
-                              scene.keyframes[pairs[i].second], slack)};
+    matches[i] = {pairs[i], MatchGuided(scene.keyframes[pairs[i].first],
+                                        scene.keyframes[pairs[i].second], slack,
+                                        feature_share)};
   });
   return matches;
 }

@@ -48,9 +48,11 @@ std::vector<KeyframePair> SequentialPairs(const Scene& scene);
 std::vector<CornerMatch> MatchUnguided(const SceneKeyframe& first,
                                        const SceneKeyframe& second);
 
-// Guided by the keyframes' poses.
+// Guided by the keyframes' poses. The cost grows with the square of the share
+// of the features that is used.
 std::vector<PairMatches> MatchPairs(const Scene& scene,
                                     std::span<const KeyframePair> pairs,
-                                    const PoseSlack& slack);
+                                    const PoseSlack& slack,
+                                    double feature_share = 1);
 
 }  // namespace pilotage

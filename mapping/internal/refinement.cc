@@ -9,9 +9,10 @@
 namespace pilotage {
 namespace {
 
-void RebuildTracks(const PoseSlack& slack, Scene& scene) {
+void RebuildTracks(const PoseSlack& slack, double feature_share, Scene& scene) {
   scene.tracks = scene.known_tracks;
-  JoinTracks(MatchPairs(scene, NeighbourPairs(scene), slack), slack, scene);
+  JoinTracks(MatchPairs(scene, NeighbourPairs(scene), slack, feature_share),
+             slack, scene);
   std::erase_if(scene.tracks, [&](const Track& track) {
     return std::all_of(
         track.corners.begin(), track.corners.end(),
@@ -24,7 +25,7 @@ void RebuildTracks(const PoseSlack& slack, Scene& scene) {
 absl::Status RefineScene(const PoseSlack& slack, const BuildProgress& progress,
                          Scene& scene) {
   progress("matching", 0);
-  RebuildTracks(slack, scene);
+  RebuildTracks(slack, /*feature_share=*/0.5, scene);
   progress("adjusting", 0.2);
   // Right matches start many sigmas off, so the loss narrows by stages.
   PILOTAGE_RETURN_IF_ERROR(
@@ -32,7 +33,7 @@ absl::Status RefineScene(const PoseSlack& slack, const BuildProgress& progress,
   PILOTAGE_RETURN_IF_ERROR(AdjustScene({.max_iterations = 6}, scene));
 
   progress("matching", 0.5);
-  RebuildTracks({}, scene);
+  RebuildTracks({}, /*feature_share=*/1, scene);
   progress("adjusting", 0.7);
   PILOTAGE_RETURN_IF_ERROR(AdjustScene({.max_iterations = 1}, scene));
   MeasureNoise(/*aligned=*/false, scene);
