@@ -17,7 +17,12 @@ class EurocFolder : public Container {
   EurocFolder(const std::filesystem::path& path, FaultLog& faults)
       : root_(EurocRoot(path)), faults_(faults) {
     for (const char* name : {"cam0", "cam1", "cam2", "cam3"}) {
-      if (!IsFolder(EntryNamed(root_, name))) continue;
+      // A first camera without its table is an error when it is opened.
+      const bool first = sensors_.empty() && IsFolder(EntryNamed(root_, name));
+      if (!first && !IsFile(Table(name, "data.csv")) &&
+          !IsFile(Table(name, "tracks.csv"))) {
+        continue;
+      }
       sensors_.push_back(
           IsFile(Table(name, "tracks.csv"))
               ? SensorEntry{name, "tracks", SensorKind::kTracks}

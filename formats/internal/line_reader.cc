@@ -178,6 +178,11 @@ std::string FoldTypography(std::string_view text) {
 
 bool IsRemark(std::string_view line) {
   line = Trimmed(line);
+  // A spreadsheet's error in the first cell is a damaged row.
+  for (const char* error :
+       {"#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!"}) {
+    if (line.starts_with('#') && line.starts_with(error)) return false;
+  }
   return line.empty() || line[0] == '#' || line[0] == '%' ||
          line.starts_with("//") || line.starts_with("```");
 }

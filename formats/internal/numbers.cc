@@ -36,6 +36,13 @@ bool RemoveThousands(std::string& whole, char separator) {
   return true;
 }
 
+// As in "1.234" or "-12,345", but not in "0.123", "1234.567" or "1.23".
+bool MaySeparateThousands(std::string_view text, char mark) {
+  if (text.starts_with('-')) text.remove_prefix(1);
+  return text.size() >= 5 && text.size() <= 7 &&
+         text[text.size() - 4] == mark && text[0] != '0';
+}
+
 struct Spelling {
   std::string plain;   // As C writes it.
   char mark = 0;       // The decimal mark, if there is one.
@@ -140,16 +147,21 @@ std::optional<int64_t> Decimal::Scaled(int power) const {
 }
 
 absl::Status NumberReader::NoteMark(char mark, std::string_view text) {
-  if (mark == 0 || mark == mark_) return absl::OkStatus();
-  if (mark_ == 0) {
-    mark_ = mark;
-    return absl::OkStatus();
+  if (mark == 0) return absl::OkStatus();
+  MarkUse& same = mark == '.' ? points_ : commas_;
+  same.seen = true;
+  if (same.doubtful.empty() && MaySeparateThousands(text, mark)) {
+    same.doubtful = text;
   }
+  const std::string& doubtful =
+      points_.doubtful.empty() ? commas_.doubtful : points_.doubtful;
+  if (!points_.seen || !commas_.seen || doubtful.empty())
+    return absl::OkStatus();
   return absl::InvalidArgumentError(absl::StrCat(
-      Quoted(text), " has a decimal ", mark == ',' ? "comma" : "point",
-      " but earlier numbers have a ", mark == ',' ? "point" : "comma",
-      ", so one of them may separate thousands; use one decimal mark and no "
-      "separator of thousands"));
+      "the file has both decimal points and decimal commas, so the mark in ",
+      Quoted(doubtful),
+      " may separate thousands; use one decimal mark and no separator of "
+      "thousands"));
 }
 
 absl::StatusOr<std::string> NumberReader::Plain(std::string_view text,
@@ -169,7 +181,7 @@ absl::StatusOr<std::string> NumberReader::Plain(std::string_view text,
 
 absl::StatusOr<double> NumberReader::Real(std::string_view text) {
   if (const std::optional<double> value = ParsePlainDouble(text)) {
-    if (mark_ != '.' && text.find('.') != std::string_view::npos) {
+    if (text.find('.') != std::string_view::npos) {
       PILOTAGE_RETURN_IF_ERROR(NoteMark('.', text));
     }
     return *value;

@@ -27,9 +27,9 @@ struct Decimal {
   std::optional<int64_t> Scaled(int power) const;
 };
 
-// Reads the numbers of one file. It takes decimal points or decimal commas, but
-// not both, since one of them would then separate thousands. Errors quote the
-// text and leave the place to the caller.
+// Reads the numbers of one file, with decimal points or decimal commas. Where
+// it has both, "1.234" is refused. Errors quote the text and leave the place to
+// the caller.
 class NumberReader {
  public:
   absl::StatusOr<double> Real(std::string_view text);  // NaN and infinity too.
@@ -38,10 +38,15 @@ class NumberReader {
   absl::StatusOr<Decimal> Exact(std::string_view text);
 
  private:
+  struct MarkUse {
+    bool seen = false;
+    std::string doubtful;  // The first number in which it might not be decimal.
+  };
+
   absl::StatusOr<std::string> Plain(std::string_view text, bool may_be_grouped);
   absl::Status NoteMark(char mark, std::string_view text);
 
-  char mark_ = 0;
+  MarkUse points_, commas_;
 };
 
 // The power of ten from a unit of time to nanoseconds.

@@ -131,9 +131,9 @@ void ReduceTo8Bits(std::span<const uint16_t> deep, std::span<uint8_t> shallow) {
     used |= value;
     doubled &= (value >> 8) == (value & 0xff);
   }
-  // Unused low bits, or a byte written twice, show the full range however dark
-  // the image is. Otherwise the brightest pixel tells 8, 10, 12, 14 or 16.
-  const int bits = doubled || (used & 3) == 0
+  // An empty low byte, or one that repeats the high byte, shows the full range
+  // however dark the image is. Otherwise the brightest pixel tells the depth.
+  const int bits = doubled || (used & 0xff) == 0
                        ? 16
                        : std::max(8, (std::bit_width(used) + 1) / 2 * 2);
   for (size_t i = 0; i < deep.size(); ++i) shallow[i] = deep[i] >> (bits - 8);

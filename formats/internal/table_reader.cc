@@ -18,6 +18,13 @@ bool HasNoFields(std::string_view line) {
   return line.find_first_not_of(",;|\t \"") == std::string_view::npos;
 }
 
+bool StartsAsAStamp(const std::string& field) {
+  constexpr size_t kDigits = 9;
+  return field.size() >= kDigits &&
+         std::all_of(field.begin(), field.begin() + kDigits,
+                     absl::ascii_isdigit);
+}
+
 int CountNumbers(const std::vector<std::string>& fields) {
   return static_cast<int>(
       std::count_if(fields.begin(), fields.end(), LooksNumeric));
@@ -53,17 +60,17 @@ bool TableReader::FieldsAreARow(char separator) const {
   const size_t time_field = std::max(header_.field_of[0], 0);
   if (time_field < fields_.size()) {
     const std::string& time = fields_[time_field];
-    constexpr int kLongStampDigits = 9;
-    if (time.size() >= kLongStampDigits &&
-        std::all_of(time.begin(), time.begin() + kLongStampDigits,
-                    absl::ascii_isdigit)) {
-      return true;
-    }
+    if (StartsAsAStamp(time)) return true;
     const bool enough = separator != ' ' && fields_.size() > 1;
     if ((enough || fields_.size() == spec_.columns.size()) &&
         (separator != ' ' || numeric_columns_ == 1) && LooksNumeric(time)) {
       return true;
     }
+  }
+  // An image's row is known by its file name too.
+  if (numeric_columns_ == 1 && fields_.size() == 2 &&
+      StartsAsAStamp(fields_[1]) && absl::ascii_isalpha(fields_[1].back())) {
+    return true;
   }
   return CountNumbers(fields_) >= std::max(3, (numeric_columns_ + 1) / 2);
 }

@@ -20,6 +20,17 @@ constexpr size_t kMaxYamlBytes = 1 << 20;
 constexpr int kMaxYamlDepth = 32;
 constexpr int kMaxYamlValues = 100'000;
 
+// A mark between documents, or a sentence at the margin. A line that may be a
+// key without its colon stays, and is refused: keys have underscores or are one
+// word.
+bool IsTitleOrNote(std::string_view line) {
+  const std::string_view words = Trimmed(line);
+  if (words == "---" || words == "...") return true;
+  return absl::ascii_isalpha(line[0]) &&
+         words.find(' ') != std::string_view::npos &&
+         words.find_first_of(":[]{}=_/") == std::string_view::npos;
+}
+
 // Lines are blanked and never removed, so that their numbers hold.
 absl::StatusOr<std::string> ReadYamlText(const std::filesystem::path& path) {
   PILOTAGE_ASSIGN_OR_RETURN(LineReader lines, LineReader::Open(path));
@@ -29,9 +40,7 @@ absl::StatusOr<std::string> ReadYamlText(const std::filesystem::path& path) {
     if (!more) return text;
     bytes += lines.line().size() + 1;
     std::string line = FoldTypography(lines.line());
-    if (IsRemark(line) || Trimmed(line) == "---" || Trimmed(line) == "...") {
-      line.clear();
-    }
+    if (IsRemark(line) || IsTitleOrNote(line)) line.clear();
     std::erase(line, '\0');
     absl::StrAppend(&text, absl::StrReplaceAll(line, {{"\t", "  "}}), "\n");
   }

@@ -1,0 +1,82 @@
+"""Writes small sound inputs for each fuzz target: seeds.py SCRATCH_FOLDER CORPUS_FOLDER."""
+
+import io
+import pathlib
+import struct
+import sys
+
+from PIL import Image
+
+import bags
+
+CUT = "<CUT>"
+
+
+def text_seeds(recording):
+    def table(sensor):
+        return "".join((recording / "mav0" / sensor / "data.csv").open().readlines()[:4])
+
+    tracks = "time_ns,track_id,u,v\n1000,1,2.5,3\n1000,2,4,5\n50001000,,,\n"
+    header = "time_ns,status,x,y,z,qx,qy,qz,qw," + ",".join(f"cov_{i}" for i in range(36))
+    return {
+        "calibration": [(recording / "rig.yaml").read_text(),
+                        "%YAML:1.0\ncamera_model: ds\nintrinsics: [-0.3, 0.5, 9, 9, 4, 4]\n"
+                        "distortion_model: none\nresolution: &r [8, 8]\ntimeshift_cam_imu: -1e-3\n"
+                        "T_BS: {data: [0.7,-0.7,0,0, 0.7,0.7,0,0, 0,0,1,0, 0,0,0,1]}\n"],
+        "colmap_text": [f"3 RADIAL 64 48 50 32 24 0.1 0.2\n{CUT}# a\n9 0 0 0 1 1 2 3 3 b c.jpg\n"
+                        f"0.5 2 -1 4 5 40\n{CUT}40 1 2 3 4 5 6 0.5 9 1\n"],
+        "frames": [table("cam0") + CUT + table("cam1")],
+        "imu": [table("imu0"),
+                "Title\nt [s];gx;gy;gz;ax (g);ay;az\n1,5E+3;0;−1;\"2\";1 000,5;0;(3)\n"],
+        "matches": ["2000000000.png 7.5 1\n1 2 3 4 5 6 7.5\n1.0 7.5 0\n"],
+        "poses": [f"{header}\n1,LOST{',' * 43}\n2,LOCALIZED,1,2,3,0,0,0,1{',1e-3' * 36}\n"],
+        "surveyed": ["time x y z sigma [mm]\n1.5 2 3 4 20\n"],
+        "tracks": [tracks + CUT + tracks],
+        "trajectory": ["# t x y z qx qy qz qw\n1403638536.57783 1 2 3 0.6 0 0 0.8\n",
+                       "1403638536577830000,1,2,3,0.8,0.6,0,0" + ",0" * 9],
+    }
+
+
+def image_seed(mode, kind, **options):
+    out = io.BytesIO()
+    Image.effect_noise((9, 7), 50).convert(mode).save(out, kind, **options)
+    return out.getvalue()
+
+
+def binary_seeds(recording, scratch):
+    jpeg = bags.read_euroc(recording)[::3]
+    mixed = [jpeg] + [bags.read_euroc(recording, bags.raw(*layout))[::3]
+                      for layout in (("bayer_rggb16", 2), ("bgra8",))]
+    scratch /= "seed"
+    return {
+        "colmap_binary": [CUT.encode().join([
+            struct.pack("<QIiQQ4d", 1, 3, 1, 64, 48, 50, 50, 32, 24),
+            struct.pack("<QI7dI2sQ2dq", 1, 9, 1, 0, 0, 0, 1, 2, 3, 3, b"b\0", 1, 4, 5, 40),
+            struct.pack("<QQ3d3BdQII", 1, 40, 1, 2, 3, 4, 5, 6, 0.5, 1, 9, 0)])],
+        "image": [image_seed("L", "JPEG"), image_seed("RGB", "JPEG", progressive=True),
+                  image_seed("L", "PNG"), image_seed("P", "PNG"), image_seed("RGB", "PPM")],
+        "mcap": [bags.write_mcap(scratch, m, compression, size).read_bytes() for m in mixed
+                 for compression, size in (("", 0), ("", 999), ("lz4", 999), ("zstd", 999))],
+        "ros1": [bags.write_ros1(scratch, m, compression, killed).read_bytes() for m in mixed
+                 for compression, killed in (("none", False), ("none", True), ("lz4", False),
+                                             ("bz2", False))],
+        "sqlite": [bags.write_sqlite(scratch.with_suffix(".a"), jpeg).read_bytes(),
+                   bags.pack_file(bags.write_sqlite(
+                       scratch.with_suffix(".b"), mixed[1],
+                       lambda m: bags.pack("zstd", bags.cdr(m)))).read_bytes()],
+    }
+
+
+def main(scratch, corpus):
+    recording = bags.write_small_euroc(scratch / "frames", frames=2, size=(6, 4))
+    seeds = binary_seeds(recording, scratch)
+    for target, texts in text_seeds(recording).items():
+        seeds[target] = [text.encode() for text in texts] + [texts[0].encode("utf-16")]
+    for target, contents in seeds.items():
+        (corpus / target).mkdir(parents=True, exist_ok=True)
+        for index, content in enumerate(contents):
+            (corpus / target / f"seed{index}").write_bytes(content)
+
+
+if __name__ == "__main__":
+    main(*map(pathlib.Path, sys.argv[1:]))
