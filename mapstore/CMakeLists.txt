@@ -3,6 +3,7 @@ find_package(ZLIB REQUIRED)
 
 pilotage_library(mapstore
   SOURCES convert.cc in_use.cc map_info.cc map_repository.cc map_search.cc map_store.cc
+          up_direction.cc
           internal/catalog.cc internal/clustering.cc internal/database.cc internal/encode.cc
           internal/guided_search.cc internal/keyframe_index.cc internal/locate.cc
           internal/map_checker.cc internal/map_parts.cc internal/map_version.cc

@@ -181,14 +181,16 @@ void HitFace(const PixelTile& tile, const FaceInView face,
       return a.x() * tile.x[i] + a.y() * tile.y[i] + a.z() * tile.z[i];
     };
     const float inverse_range = times_bearing(face.inverse_range);
-    const float inside = std::min(
-        std::min(times_bearing(face.edges[0]), times_bearing(face.edges[1])),
-        std::min(times_bearing(face.edges[2]), times_bearing(face.edges[3])));
-    const int32_t hit = -static_cast<int32_t>(
-        (inside >= 0) & (inverse_range > hits->inverse_range[i]));
-    const auto keep = [hit](float value, float& slot) {
-      slot = std::bit_cast<float>((std::bit_cast<int32_t>(value) & hit) |
-                                  (std::bit_cast<int32_t>(slot) & ~hit));
+    // Sign bits in place of comparisons, which would stop the vectorizer.
+    const auto bits = [](float value) { return std::bit_cast<int32_t>(value); };
+    const int32_t outside = bits(times_bearing(face.edges[0])) |
+                            bits(times_bearing(face.edges[1])) |
+                            bits(times_bearing(face.edges[2])) |
+                            bits(times_bearing(face.edges[3]));
+    const int32_t hit =
+        (bits(hits->inverse_range[i] - inverse_range) & ~outside) >> 31;
+    const auto keep = [&](float value, float& slot) {
+      slot = std::bit_cast<float>((bits(value) & hit) | (bits(slot) & ~hit));
     };
     keep(inverse_range, hits->inverse_range[i]);
     keep(times_bearing(face.texel_x), hits->texel_x[i]);

@@ -11,7 +11,8 @@ namespace pilotage {
 
 class Texture {
  public:
-  static constexpr int kWidth = 4096;
+  // Not a power of two, or all rows would compete for the same cache sets.
+  static constexpr int kWidth = 33 * 128;
   static constexpr int kLevels = 8;
   // Samples must stay this many texels inside the picture.
   static constexpr int kBorder = 1 << (kLevels - 1);

@@ -1,3 +1,3 @@
 pilotage_test(evaluation_test
-  SOURCES simulation_test.cc
-  LIBRARIES pilotage::simulation)
+  SOURCES metrics_test.cc rendering_test.cc report_test.cc simulation_test.cc
+  LIBRARIES pilotage::rendering pilotage::report pilotage::study)

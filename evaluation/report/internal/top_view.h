@@ -23,17 +23,10 @@ class TopView {
 
   PlotLayer Landmarks(const MapOverview& map) const;
 
-  // Whether the view's axes are the map's x and y.
-  bool along_z() const { return along_z_; }
-
  private:
   bool along_z_;
   Eigen::Matrix<double, 2, 3> view_from_map_;
   Eigen::Vector3d origin_ = Eigen::Vector3d::Zero();
 };
-
-// z for a gravity-aligned map. Otherwise the direction in which its keyframes
-// spread least, leaning to the tops of their images.
-Eigen::Vector3d GuessUp(const MapOverview& map);
 
 }  // namespace pilotage
