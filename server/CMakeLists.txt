@@ -3,6 +3,8 @@ find_package(prometheus-cpp REQUIRED)
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
 find_library(PILOTAGE_GRPC_REFLECTION grpc++_reflection REQUIRED)
 
+add_subdirectory(page)
+
 pilotage_library(server
   SOURCES access.cc certificates.cc fleet.cc log.cc map_service.cc options.cc remote_maps.cc
           server.cc session.cc tokens.cc
@@ -11,5 +13,5 @@ pilotage_library(server
           internal/session_service.cc
           internal/session_stream.cc internal/thread_pool.cc internal/wire_images.cc
   PUBLIC pilotage::client pilotage::localizer pilotage::mapstore pilotage::proto
-  PRIVATE pilotage::formats ${PILOTAGE_GRPC_REFLECTION} nlohmann_json::nlohmann_json
-          OpenSSL::SSL PkgConfig::httplib prometheus-cpp::core)
+  PRIVATE pilotage::formats pilotage::page ${PILOTAGE_GRPC_REFLECTION}
+          nlohmann_json::nlohmann_json OpenSSL::SSL PkgConfig::httplib prometheus-cpp::core)

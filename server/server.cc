@@ -25,6 +25,7 @@
 #include "server/internal/session_service.h"
 #include "server/log.h"
 #include "server/map_service.h"
+#include "server/page/fleet_page.h"
 #include "server/remote_maps.h"
 #include "server/tokens.h"
 
@@ -138,9 +139,11 @@ std::vector<HttpRoute> Server::Impl::Routes() {
     return HttpReply{"text/plain; version=0.0.4",
                      metrics_.Render(statuses, ready_)};
   };
-  std::vector<HttpRoute> routes = {{"/healthz", std::nullopt, alive},
-                                   {"/readyz", std::nullopt, ready},
-                                   {"/metrics", Role::kWorker, metrics}};
+  std::vector<HttpRoute> routes = FleetPageRoutes(
+      maps_, [this](const Grant& grant) { return fleet_.List(grant); });
+  routes.insert(routes.end(), {{"/healthz", std::nullopt, alive},
+                               {"/readyz", std::nullopt, ready},
+                               {"/metrics", Role::kWorker, metrics}});
   return routes;
 }
 
