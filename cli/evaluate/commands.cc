@@ -8,6 +8,7 @@ void AddEvaluateCommands(Command& root) {
   AddEvalCommand(root);
   AddSimulateCommand(root);
   AddStudyCommand(root);
+  AddDemoCommand(root);
 }
 
 }  // namespace pilotage
