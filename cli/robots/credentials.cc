@@ -95,8 +95,6 @@ absl::Status CredentialsFolder::MakeCertificates() {
     PILOTAGE_ASSIGN_OR_RETURN(
         const Identity server,
         IssueCertificate(authority, "Pilotage server", hosts, arguments_.days));
-    PILOTAGE_RETURN_IF_ERROR(
-        Write("proxy.pem", server.certificate + server.key, /*secret=*/true));
     PILOTAGE_RETURN_IF_ERROR(WriteIdentity("server", server));
   }
   if (!needs_client) return absl::OkStatus();

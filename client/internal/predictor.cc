@@ -13,8 +13,10 @@ constexpr size_t kMaxPredictorSamples = 60'000;
 // The time constant with which a correction enters the odometry pose.
 constexpr double kBlendS = 0.5;
 constexpr double kCoastingAfterS = 1;
-// This many in a row mean that the clock was set back.
-constexpr int kMaxBackwardSamples = 10;
+// A stamp that goes back, or this far ahead, is a glitch. So many in a row mean
+// that the clock was set.
+constexpr double kMaxSampleStepS = 1;
+constexpr int kMaxStraySamples = 10;
 
 // An upper bound on the sigma along any axis.
 double LargestSigma(const Eigen::Matrix3d& covariance) {
@@ -36,15 +38,16 @@ void Predictor::AddImu(const ImuSample& sample) {
       !sample.accel.allFinite()) {
     return;
   }
-  if (!samples_.empty() && sample.time_ns <= samples_.back().time_ns) {
-    if (++backward_samples_ < kMaxBackwardSamples) return;
+  const double dt = samples_.empty()
+                        ? 0
+                        : ToSeconds(sample.time_ns - samples_.back().time_ns);
+  if (!samples_.empty() && (dt <= 0 || dt > kMaxSampleStepS)) {
+    if (++stray_samples_ < kMaxStraySamples) return;
     samples_.clear();
   }
-  backward_samples_ = 0;
+  stray_samples_ = 0;
   if (motion_ && !samples_.empty()) {
-    const double dt = ToSeconds(sample.time_ns - samples_.back().time_ns);
-    // A stamp far ahead is a glitch, and nothing to integrate over.
-    if (dt < kCoastingAfterS) now_ = Integrate(now_, samples_.back(), sample);
+    now_ = Integrate(now_, samples_.back(), sample);
     held_back_ *= std::exp(-dt / kBlendS);
   }
   samples_.push_back(sample);

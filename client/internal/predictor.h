@@ -32,7 +32,7 @@ class Predictor {
 
   ImuNoise noise_;
   std::deque<ImuSample> samples_;  // From the last one before the anchor.
-  int backward_samples_ = 0;
+  int stray_samples_ = 0;
 
   // The last estimate with motion.
   int64_t anchor_ns_ = 0;

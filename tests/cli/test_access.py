@@ -179,8 +179,7 @@ def test_secrets_are_private_and_tokens_are_kept_hashed(pilotage, secrets):
         return {name for name in before if (secrets.folder / name).read_bytes() != before[name]}
 
     assert changed_by() == set()
-    assert changed_by("--renew") == {"server.pem", "server.key", "proxy.pem", "client.pem",
-                                     "client.key"}
+    assert changed_by("--renew") == {"server.pem", "server.key", "client.pem", "client.key"}
 
 
 def test_unsafe_or_broken_settings_are_refused_before_listening(pilotage, secrets, tmp_path):
