@@ -93,8 +93,8 @@ class Recording::Impl {
     absl::Status first_fault;
   };
 
-  FaultLog faults;
-  std::unique_ptr<Container> container;
+  ReaderFaults faults;
+  std::unique_ptr<RecordingSource> container;
   Calibration calibration;
   bool has_imu = false;
   bool has_images = false;
@@ -157,7 +157,7 @@ absl::Status Recording::Impl::CheckInertial(bool required) {
 absl::Status Recording::Impl::Open(const std::filesystem::path& path,
                                    const RecordingOptions& options) {
   path_ = path;
-  PILOTAGE_ASSIGN_OR_RETURN(container, OpenContainer(path, faults));
+  PILOTAGE_ASSIGN_OR_RETURN(container, OpenRecordingSource(path, faults));
   PILOTAGE_ASSIGN_OR_RETURN(
       calibration, ReadRecordingCalibration(path, options.calibration_files));
   for (const Warning& warning : calibration.warnings) {

@@ -10,7 +10,7 @@ namespace pilotage {
 
 absl::StatusOr<std::vector<ImuSample>> ReadImuFile(
     const std::filesystem::path& path) {
-  FaultLog faults;
+  ReaderFaults faults;
   PILOTAGE_ASSIGN_OR_RETURN(const auto stream, OpenImuTable(path, faults));
   std::vector<ImuSample> samples;
   while (true) {

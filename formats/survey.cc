@@ -114,8 +114,9 @@ bool IsRecording(const std::filesystem::path& path) {
 
 absl::StatusOr<RecordingSurvey> SurveyRecording(
     const std::filesystem::path& path, const SurveyListener& listener) {
-  FaultLog faults;
-  PILOTAGE_ASSIGN_OR_RETURN(const auto container, OpenContainer(path, faults));
+  ReaderFaults faults;
+  PILOTAGE_ASSIGN_OR_RETURN(const auto container,
+                            OpenRecordingSource(path, faults));
   RecordingSurvey survey = {
       .container = container->kind(),
       .has_own_calibration = !EurocCalibrationFiles(path).empty()};

@@ -10,13 +10,14 @@
 
 namespace pilotage {
 
-void FaultLog::Note(const std::string& code, absl::string_view message) {
+void ReaderFaults::Note(const std::string& code, absl::string_view message) {
   const std::lock_guard lock(mutex_);
   Fault& fault = faults_[code];
   if (fault.count++ == 0) fault.first = std::string(message);
 }
 
-void FaultLog::NoteOnce(const std::string& code, absl::string_view message) {
+void ReaderFaults::NoteOnce(const std::string& code,
+                            absl::string_view message) {
   {
     const std::lock_guard lock(mutex_);
     if (seen_.size() >= kMaxSeen || !seen_.emplace(message).second) return;
@@ -24,7 +25,7 @@ void FaultLog::NoteOnce(const std::string& code, absl::string_view message) {
   Note(code, message);
 }
 
-std::vector<Warning> FaultLog::warnings() const {
+std::vector<Warning> ReaderFaults::warnings() const {
   const std::lock_guard lock(mutex_);
   std::vector<Warning> warnings;
   for (const auto& [code, fault] : faults_) {
@@ -36,15 +37,15 @@ std::vector<Warning> FaultLog::warnings() const {
   return warnings;
 }
 
-std::map<std::string, int64_t> FaultLog::counts() const {
+std::map<std::string, int64_t> ReaderFaults::counts() const {
   const std::lock_guard lock(mutex_);
   std::map<std::string, int64_t> counts;
   for (const auto& [code, fault] : faults_) counts[code] = fault.count;
   return counts;
 }
 
-absl::StatusOr<std::unique_ptr<Container>> OpenContainer(
-    const std::filesystem::path& path, FaultLog& faults) {
+absl::StatusOr<std::unique_ptr<RecordingSource>> OpenRecordingSource(
+    const std::filesystem::path& path, ReaderFaults& faults) {
   std::error_code error;
   if (!std::filesystem::exists(path, error)) {
     return SystemError("read", path, error ? error.value() : ENOENT);

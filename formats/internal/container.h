@@ -21,7 +21,7 @@
 namespace pilotage {
 
 // Counts the faults that a run survives. Thread-safe.
-class FaultLog {
+class ReaderFaults {
  public:
   // The first message of each code is kept.
   void Note(const std::string& code, absl::string_view message);
@@ -71,9 +71,9 @@ struct SensorEntry {
 };
 
 // Streams are independent of each other, and must not outlive the container.
-class Container {
+class RecordingSource {
  public:
-  virtual ~Container() = default;
+  virtual ~RecordingSource() = default;
 
   virtual std::string kind() const = 0;
   virtual bool has_topics() const = 0;
@@ -85,7 +85,7 @@ class Container {
 };
 
 // `faults` must outlive the container.
-absl::StatusOr<std::unique_ptr<Container>> OpenContainer(
-    const std::filesystem::path& path, FaultLog& faults);
+absl::StatusOr<std::unique_ptr<RecordingSource>> OpenRecordingSource(
+    const std::filesystem::path& path, ReaderFaults& faults);
 
 }  // namespace pilotage

@@ -12,9 +12,9 @@ std::filesystem::path EurocRoot(const std::filesystem::path& path) {
   return IsFolder(inner) ? inner : path;
 }
 
-class EurocFolder : public Container {
+class EurocFolder : public RecordingSource {
  public:
-  EurocFolder(const std::filesystem::path& path, FaultLog& faults)
+  EurocFolder(const std::filesystem::path& path, ReaderFaults& faults)
       : root_(EurocRoot(path)), faults_(faults) {
     for (const char* name : {"cam0", "cam1", "cam2", "cam3"}) {
       // A first camera without its table is an error when it is opened.
@@ -56,7 +56,7 @@ class EurocFolder : public Container {
   }
 
   std::filesystem::path root_;
-  FaultLog& faults_;
+  ReaderFaults& faults_;
   std::vector<SensorEntry> sensors_;
 };
 
@@ -79,8 +79,8 @@ std::vector<std::filesystem::path> EurocCalibrationFiles(
   return files;
 }
 
-absl::StatusOr<std::unique_ptr<Container>> OpenEuroc(
-    const std::filesystem::path& path, FaultLog& faults) {
+absl::StatusOr<std::unique_ptr<RecordingSource>> OpenEuroc(
+    const std::filesystem::path& path, ReaderFaults& faults) {
   return std::make_unique<EurocFolder>(path, faults);
 }
 

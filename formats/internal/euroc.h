@@ -16,15 +16,15 @@ bool IsEurocFolder(const std::filesystem::path& path);
 std::vector<std::filesystem::path> EurocCalibrationFiles(
     const std::filesystem::path& path);
 
-absl::StatusOr<std::unique_ptr<Container>> OpenEuroc(
-    const std::filesystem::path& path, FaultLog& faults);
+absl::StatusOr<std::unique_ptr<RecordingSource>> OpenEuroc(
+    const std::filesystem::path& path, ReaderFaults& faults);
 
 // The tables. `faults` must outlive the stream.
 absl::StatusOr<std::unique_ptr<ImuStream>> OpenImuTable(
-    const std::filesystem::path& path, FaultLog& faults);
+    const std::filesystem::path& path, ReaderFaults& faults);
 absl::StatusOr<std::unique_ptr<ShotStream>> OpenImageTable(
-    const std::filesystem::path& path, FaultLog& faults);
+    const std::filesystem::path& path, ReaderFaults& faults);
 absl::StatusOr<std::unique_ptr<ShotStream>> OpenTrackTable(
-    const std::filesystem::path& path, FaultLog& faults);
+    const std::filesystem::path& path, ReaderFaults& faults);
 
 }  // namespace pilotage

@@ -21,7 +21,7 @@ constexpr size_t kMaxTracksAFrame = 100'000;
 template <typename T>
 class TableStream : public SensorStream<T> {
  public:
-  TableStream(TableReader table, FaultLog& faults)
+  TableStream(TableReader table, ReaderFaults& faults)
       : table_(std::move(table)), faults_(faults) {}
 
   double progress() const override { return table_.lines().progress(); }
@@ -38,7 +38,7 @@ class TableStream : public SensorStream<T> {
   }
 
   TableReader table_;
-  FaultLog& faults_;
+  ReaderFaults& faults_;
 };
 
 class ImuTable : public TableStream<ImuSample> {
@@ -192,7 +192,7 @@ class TrackTable : public TableStream<Shot> {
 template <typename Table, typename Stream>
 absl::StatusOr<std::unique_ptr<Stream>> OpenTableAs(
     const std::filesystem::path& path, std::vector<Column> columns,
-    FaultLog& faults) {
+    ReaderFaults& faults) {
   PILOTAGE_ASSIGN_OR_RETURN(
       TableReader table, TableReader::Open(path, {.columns = std::move(columns),
                                                   .may_be_cut_off = true}));
@@ -202,7 +202,7 @@ absl::StatusOr<std::unique_ptr<Stream>> OpenTableAs(
 }  // namespace
 
 absl::StatusOr<std::unique_ptr<ImuStream>> OpenImuTable(
-    const std::filesystem::path& path, FaultLog& faults) {
+    const std::filesystem::path& path, ReaderFaults& faults) {
   std::vector<Column> columns = {TimeColumn()};
   for (const auto& [name, aliases] :
        {std::pair{"w_",
@@ -220,14 +220,14 @@ absl::StatusOr<std::unique_ptr<ImuStream>> OpenImuTable(
 }
 
 absl::StatusOr<std::unique_ptr<ShotStream>> OpenImageTable(
-    const std::filesystem::path& path, FaultLog& faults) {
+    const std::filesystem::path& path, ReaderFaults& faults) {
   return OpenTableAs<ImageTable, ShotStream>(
       path, {TimeColumn(), {"filename", "filename file image name", false}},
       faults);
 }
 
 absl::StatusOr<std::unique_ptr<ShotStream>> OpenTrackTable(
-    const std::filesystem::path& path, FaultLog& faults) {
+    const std::filesystem::path& path, ReaderFaults& faults) {
   return OpenTableAs<TrackTable, ShotStream>(
       path,
       {TimeColumn(),

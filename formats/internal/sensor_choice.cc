@@ -13,7 +13,7 @@ namespace {
 
 using SensorList = std::vector<SensorEntry>;
 
-SensorList SensorsOfKind(const Container& container, SensorKind kind) {
+SensorList SensorsOfKind(const RecordingSource& container, SensorKind kind) {
   SensorList sensors = container.sensors();
   std::erase_if(sensors, [&](const SensorEntry& s) { return s.kind != kind; });
   return sensors;
@@ -53,7 +53,7 @@ absl::Status TopicError(const char* sensor, const std::string& named,
 
 absl::StatusOr<std::optional<SensorEntry>> ChooseTopic(
     const char* sensor, const std::string& named, const char* kind,
-    const SensorList& candidates, FaultLog& faults) {
+    const SensorList& candidates, ReaderFaults& faults) {
   if (auto found = SensorNamed(candidates, named)) return found;
   if (candidates.empty()) return std::nullopt;
   // One camera, recorded both raw and compressed, is still one choice.
@@ -71,9 +71,9 @@ absl::StatusOr<std::optional<SensorEntry>> ChooseTopic(
   return candidates[0];
 }
 
-absl::StatusOr<SensorChoice> ChooseTopics(const Container& container,
+absl::StatusOr<SensorChoice> ChooseTopics(const RecordingSource& container,
                                           const Calibration& calibration,
-                                          FaultLog& faults) {
+                                          ReaderFaults& faults) {
   const std::vector<std::string>& named = calibration.camera_topics;
   SensorList images = SensorsOfKind(container, SensorKind::kImages);
   const auto second =
@@ -108,9 +108,9 @@ absl::StatusOr<SensorChoice> ChooseTopics(const Container& container,
 
 }  // namespace
 
-absl::StatusOr<SensorChoice> ChooseSensors(const Container& container,
+absl::StatusOr<SensorChoice> ChooseSensors(const RecordingSource& container,
                                            const Calibration& calibration,
-                                           FaultLog& faults) {
+                                           ReaderFaults& faults) {
   if (container.has_topics())
     return ChooseTopics(container, calibration, faults);
   SensorChoice choice = {.imu = SensorNamed(container.sensors(), "imu0")};

@@ -17,8 +17,8 @@ struct SensorChoice {
 
 // A topic is the calibration's, or else the only one that fits. Errors list the
 // candidates, and leave the recording's path to the caller.
-absl::StatusOr<SensorChoice> ChooseSensors(const Container& container,
+absl::StatusOr<SensorChoice> ChooseSensors(const RecordingSource& container,
                                            const Calibration& calibration,
-                                           FaultLog& faults);
+                                           ReaderFaults& faults);
 
 }  // namespace pilotage

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 import bags
+from copies import writable_copy
 
 
 def check(pilotage, *arguments, expect=0):
@@ -20,8 +21,7 @@ def codes(findings):
 @pytest.fixture
 def flight(data, tmp_path):
     """A copy of a real recording."""
-    return shutil.copytree(data / "recordings" / "room-flight" / "mav0", tmp_path / "flight",
-                           copy_function=shutil.copyfile)
+    return writable_copy(data / "recordings" / "room-flight" / "mav0", tmp_path / "flight")
 
 
 def edit(path, old, new):

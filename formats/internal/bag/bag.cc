@@ -74,7 +74,7 @@ absl::Status CheckOneBag(const std::filesystem::path& folder,
 // The files say all that metadata.yaml does, except which of them are missing.
 void NoteMissingParts(const std::filesystem::path& folder,
                       const std::vector<std::filesystem::path>& parts,
-                      FaultLog& faults) {
+                      ReaderFaults& faults) {
   const absl::StatusOr<YamlNode> root = ReadYaml(folder / "metadata.yaml");
   const YamlNode* facts =
       root.ok() ? root->Find("rosbag2_bagfile_information") : nullptr;
@@ -86,9 +86,9 @@ void NoteMissingParts(const std::filesystem::path& folder,
                            parts.size(), " are there"));
 }
 
-class Bag : public Container {
+class Bag : public RecordingSource {
  public:
-  explicit Bag(FaultLog& faults) : faults_(faults) {}
+  explicit Bag(ReaderFaults& faults) : faults_(faults) {}
 
   absl::Status Open(const std::vector<std::filesystem::path>& paths);
   std::string kind() const override { return kind_; }
@@ -111,7 +111,7 @@ class Bag : public Container {
 
   absl::StatusOr<std::shared_ptr<BagFile>> OpenPart(Part& part);
 
-  FaultLog& faults_;
+  ReaderFaults& faults_;
   std::string kind_;
   std::vector<Part> parts_;
   std::shared_ptr<BagFile> first_part_;  // Where every stream starts.
@@ -233,8 +233,8 @@ bool IsBag(const std::filesystem::path& path) {
   return IsFile(path) && (HasBagExtension(path) || HasBagMagic(path));
 }
 
-absl::StatusOr<std::unique_ptr<Container>> OpenBag(
-    const std::filesystem::path& path, FaultLog& faults) {
+absl::StatusOr<std::unique_ptr<RecordingSource>> OpenBag(
+    const std::filesystem::path& path, ReaderFaults& faults) {
   std::vector<std::filesystem::path> parts = {path};
   if (const std::filesystem::path folder = BagFolder(path); IsFolder(folder)) {
     parts = BagParts(folder);

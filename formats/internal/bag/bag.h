@@ -12,7 +12,7 @@ namespace pilotage {
 // A bag's file, its metadata.yaml, or a folder with its parts.
 bool IsBag(const std::filesystem::path& path);
 
-absl::StatusOr<std::unique_ptr<Container>> OpenBag(
-    const std::filesystem::path& path, FaultLog& faults);
+absl::StatusOr<std::unique_ptr<RecordingSource>> OpenBag(
+    const std::filesystem::path& path, ReaderFaults& faults);
 
 }  // namespace pilotage

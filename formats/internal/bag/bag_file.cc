@@ -79,7 +79,7 @@ bool HasBagMagic(const std::filesystem::path& path) {
 }
 
 absl::StatusOr<std::unique_ptr<BagFile>> OpenBagFile(
-    const std::filesystem::path& path, FaultLog& faults) {
+    const std::filesystem::path& path, ReaderFaults& faults) {
   PILOTAGE_ASSIGN_OR_RETURN(const std::string start, FirstBytes(path));
   return (IsZstd(start) ? OpenPacked : OpenUnpacked)({path, path, &faults});
 }

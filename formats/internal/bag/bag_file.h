@@ -50,7 +50,7 @@ class BagFile {
 struct BagSource {
   std::filesystem::path path;   // What is opened; it may be an unpacked copy.
   std::filesystem::path shown;  // What messages call it.
-  FaultLog* faults = nullptr;
+  ReaderFaults* faults = nullptr;
 
   void NoteCutOff() const;
   void NoteDamage(absl::string_view what) const;
@@ -62,7 +62,7 @@ absl::StatusOr<std::unique_ptr<BagFile>> OpenSqliteBag(const BagSource& source);
 
 // Any of the three, told apart by its first bytes, and perhaps packed by zstd.
 absl::StatusOr<std::unique_ptr<BagFile>> OpenBagFile(
-    const std::filesystem::path& path, FaultLog& faults);
+    const std::filesystem::path& path, ReaderFaults& faults);
 
 // Whether it starts as a bag does.
 bool HasBagMagic(const std::filesystem::path& path);
