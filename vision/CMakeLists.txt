@@ -1,5 +1,6 @@
 set(kernels
-  internal/descriptor_kernels.cc internal/image_kernels.cc internal/patch_kernels.cc)
+  internal/descriptor_kernels.cc internal/distance_kernels.cc internal/image_kernels.cc
+  internal/patch_kernels.cc)
 
 pilotage_library(vision
   SOURCES alignment.cc descriptor.cc extraction.cc front_end.cc given_matches.cc matching.cc

@@ -27,7 +27,7 @@ std::optional<Eigen::Vector2d> RefineMatch(const Pyramid& first,
   const float spacing_px = first.PixelSize(first_level) * to.scale / from.scale;
   const int level = second.LevelForSpacing(spacing_px);
   const Eigen::Vector2f start(to.x, to.y);
-  Placement placement = {
+  PatchPlace placement = {
       start, Eigen::Rotation2Df(to.angle_rad - from.angle_rad).matrix() *
                  (spacing_px / second.PixelSize(level))};
   if (!placement.axes.allFinite()) return std::nullopt;
@@ -57,7 +57,7 @@ std::vector<std::optional<Eigen::Vector2d>> MatchStereo(
   second_pyramid.Build(second);
   const StereoSearch search(rig);
   for (size_t i = 0; i < keypoints.size(); ++i) {
-    const Placement placement = {{keypoints[i].x, keypoints[i].y}};
+    const PatchPlace placement = {{keypoints[i].x, keypoints[i].y}};
     const int level = AlignmentLevel(first_pyramid, keypoints[i].scale);
     const std::optional<PixelRay> ray =
         RayThrough(rig.cameras[0].model, placement.pixel);

@@ -7,9 +7,11 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "vision/internal/describer.h"
-#include "vision/internal/descriptor_kernels.h"
+#include "vision/internal/distance_kernels.h"
 
 namespace pilotage {
+
+static_assert(kComparedBytes == kDescriptorBytes);
 
 int MaxMatchDistance() {
   // Unrelated descriptors are at about 2 times the squared length.

@@ -10,6 +10,7 @@
 #include <unordered_set>
 
 #include "vision/descriptor.h"
+#include "vision/internal/distance_kernels.h"
 
 namespace pilotage {
 namespace {
@@ -21,13 +22,8 @@ bool AreTwins(const Keypoint& a, const Keypoint& b) {
   return dx * dx + dy * dy < reach_px * reach_px;
 }
 
-struct Contender {
-  int index = 0;
-  int distance = 0;
-};
-
 // The nearest of some keypoints, if it is near enough and has no close rival.
-std::optional<Contender> ClearWinner(std::span<const Contender> contenders,
+std::optional<Neighbour> ClearWinner(std::span<const Neighbour> contenders,
                                      std::span<const Keypoint> keypoints,
                                      double max_ratio) {
   const auto best = std::min_element(
@@ -38,7 +34,7 @@ std::optional<Contender> ClearWinner(std::span<const Contender> contenders,
     return std::nullopt;
   }
   const double too_close = best->distance / (max_ratio * max_ratio);
-  for (const Contender& rival : contenders) {
+  for (const Neighbour& rival : contenders) {
     if (rival.distance <= too_close &&
         !AreTwins(keypoints[rival.index], keypoints[best->index])) {
       return std::nullopt;
@@ -80,23 +76,20 @@ template <class Allowed>
 std::vector<FeatureMatch> MatchAllowed(const Features& first,
                                        const Features& second, double max_ratio,
                                        const Allowed& allowed) {
-  const int rival_distance = RivalDistance(max_ratio);
   std::vector<FeatureMatch> matches;
-  std::vector<int> distances(second.keypoints.size());
-  std::vector<Contender> contenders;
-  for (int i = 0; i < std::ssize(first.keypoints); ++i) {
-    DescriptorDistances(DescriptorAt(first, i), second.descriptors, distances);
-    contenders.clear();
-    for (int j = 0; j < std::ssize(distances); ++j) {
-      if (distances[j] <= rival_distance && allowed(i, j)) {
-        contenders.push_back({j, distances[j]});
-      }
-    }
-    if (const auto best =
-            ClearWinner(contenders, second.keypoints, max_ratio)) {
-      matches.push_back({i, best->index, best->distance});
-    }
-  }
+  std::vector<Neighbour> contenders;
+  VisitNeighbours(
+      first.descriptors, second.descriptors, RivalDistance(max_ratio),
+      [&](int i, std::span<const Neighbour> alike) {
+        contenders.clear();
+        for (const Neighbour& other : alike) {
+          if (allowed(i, other.index)) contenders.push_back(other);
+        }
+        if (const auto best =
+                ClearWinner(contenders, second.keypoints, max_ratio)) {
+          matches.push_back({i, best->index, best->distance});
+        }
+      });
   SortBestFirst(&matches);
   UsedCorners in_first, in_second;
   std::vector<FeatureMatch> unique;
@@ -125,12 +118,12 @@ std::vector<Eigen::Vector3d> KeypointBearings(
 }
 
 // The winner's twin with a track, if it has one that matches too.
-Contender PreferTracked(const Contender& winner,
-                        std::span<const Contender> contenders,
+Neighbour PreferTracked(const Neighbour& winner,
+                        std::span<const Neighbour> contenders,
                         std::span<const Keypoint> keypoints) {
   const Keypoint& won = keypoints[winner.index];
   if (won.track_id != kNoTrack) return winner;
-  for (const Contender& other : contenders) {
+  for (const Neighbour& other : contenders) {
     const Keypoint& twin = keypoints[other.index];
     if (twin.track_id != kNoTrack && other.distance <= MaxMatchDistance() &&
         std::hypot(twin.x - won.x, twin.y - won.y) < 1) {
@@ -213,7 +206,7 @@ std::vector<FeatureMatch> MatchInWindows(
   std::sort(by_x.begin(), by_x.end(),
             [&](int a, int b) { return keypoints[a].x < keypoints[b].x; });
   std::vector<FeatureMatch> matches;
-  std::vector<Contender> contenders;
+  std::vector<Neighbour> contenders;
   for (int j = 0; j < std::ssize(candidates); ++j) {
     const MatchCandidate& candidate = candidates[j];
     const float x = candidate.pixel.x(), radius = candidate.radius_px;
@@ -229,7 +222,7 @@ std::vector<FeatureMatch> MatchInWindows(
       }
     }
     if (const auto winner = ClearWinner(contenders, keypoints, max_ratio)) {
-      const Contender best = PreferTracked(*winner, contenders, keypoints);
+      const Neighbour best = PreferTracked(*winner, contenders, keypoints);
       matches.push_back({best.index, j, best.distance});
     }
   }

@@ -65,9 +65,22 @@ Rig MonoRig(const Camera& camera) {
 
 // Against the true point behind each track's first pixel.
 struct TrackErrors {
+  std::vector<double>
+      lead;  // Of those that last, as a share of their parallax.
   std::vector<double> last_px;  // In the last frame, of tracks from the first.
   std::vector<double> stereo_px;  // In every frame, against the first camera.
 };
+
+double Lead(const TestView& first, const TestView& view,
+            const Eigen::Vector3d& point, const Eigen::Vector2d& pixel) {
+  const Eigen::Vector3d before =
+      (point - first.site_from_cam.translation).normalized();
+  const Eigen::Vector3d after =
+      (point - view.site_from_cam.translation).normalized();
+  const Eigen::Vector3d seen =
+      view.site_from_cam.rotation * view.camera.Unproject(pixel).value();
+  return (seen - after).dot(after - before) / (after - before).squaredNorm();
+}
 
 TrackErrors Fly(const Flight& flight,
                 const std::function<Eigen::Quaterniond(int)>& turn = nullptr) {
@@ -76,6 +89,7 @@ TrackErrors Fly(const Flight& flight,
   TrackErrors errors;
   for (int i = 0; i < std::ssize(flight.images); ++i) {
     errors.last_px.clear();
+    errors.lead.clear();
     for (const TrackPoint& point :
          front_end.Track(flight.images[i], turn ? turn(i) : flight.Turn(i))) {
       const TestView view =
@@ -88,6 +102,9 @@ TrackErrors Fly(const Flight& flight,
       now[point.track_id] = view.PointAt(point.pixel);
       if (i == 0) at_first = now;
       if (at_first.contains(point.track_id)) {
+        const TestView first = ViewOf(flight.rig.cameras[0], flight.bodies[0]);
+        errors.lead.push_back(
+            Lead(first, view, at_first[point.track_id], point.pixel));
         errors.last_px.push_back(
             view.ErrorPx(at_first[point.track_id], point.pixel));
       }
@@ -104,6 +121,12 @@ void ExpectLittleDrift(const TrackErrors& errors, size_t min_survivors) {
 
 TEST(FrontEnd, FollowsPointsWithoutDrift) {
   ExpectLittleDrift(Fly(StereoFlight()), 50);
+}
+
+// A lag in proportion to the parallax would pass for a wrong scale or lens.
+TEST(FrontEnd, NeitherLagsNorLeads) {
+  const TrackErrors errors = Fly(StereoFlight());
+  EXPECT_NEAR(Quantile(errors.lead, 0.5), 0, 0.002);
 }
 
 TEST(FrontEnd, MatchesStereoToAFractionOfAPixel) {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "vision/internal/descriptor_kernels.h"
+#include "vision/internal/distance_kernels.h"
 #include "vision/internal/image_kernels.h"
 #include "vision/internal/patch_kernels.h"
 
@@ -346,6 +347,32 @@ TEST_P(Kernels, SquaredDistances) {
       }
       ASSERT_EQ(distances[to], sum);
     }
+  }
+}
+
+TEST_P(Kernels, VisitNeighbours) {
+  constexpr int kFirst = 7, kSecond = 45, kMaxDistance = 700'000;
+  Plane bytes = RandomPlane(kComparedBytes, kSecond);
+  std::fill_n(bytes.Row(0), kComparedBytes, 0);
+  std::fill_n(bytes.Row(1), kComparedBytes, 255);
+  for (const int max_distance : {0, kMaxDistance, 1'000'000'000}) {
+    int visited = 0;
+    VisitNeighbours(
+        {bytes.Row(0), bytes.Row(kFirst)}, {bytes.Row(0), bytes.Row(kSecond)},
+        max_distance, [&](int first, std::span<const Neighbour> found) {
+          EXPECT_EQ(first, visited++);
+          int distances[kSecond];
+          SquaredDistances(bytes.Row(first), bytes.Row(0), kSecond, distances);
+          std::vector<std::pair<int, int>> expected, given;
+          for (int j = 0; j < kSecond; ++j) {
+            if (distances[j] <= max_distance)
+              expected.emplace_back(j, distances[j]);
+          }
+          for (const Neighbour& one : found)
+            given.emplace_back(one.index, one.distance);
+          EXPECT_EQ(given, expected);
+        });
+    EXPECT_EQ(visited, kFirst);
   }
 }
 

@@ -169,7 +169,7 @@ Features EmptyFeatures() {
 }
 
 void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
-                    const Corner& corner, int64_t track_id,
+                    const ScaledCorner& corner, int64_t track_id,
                     Features* features) {
   const std::optional<PixelRay> ray = RayThrough(camera, corner.pixel);
   if (!ray) return;
@@ -191,7 +191,7 @@ void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
 void DescribeBestCorners(const Pyramid& pyramid, const Camera& camera,
                          int max_features, Features* features) {
   const std::vector<Keypoint> described = features->keypoints;
-  for (const Corner& corner : DetectCorners(pyramid, max_features)) {
+  for (const ScaledCorner& corner : DetectCorners(pyramid, max_features)) {
     if (std::ssize(features->keypoints) >= max_features) break;
     const auto is_this_corner = [&](const Keypoint& keypoint) {
       return std::abs(keypoint.x - corner.pixel.x()) < 0.5f * corner.scale &&

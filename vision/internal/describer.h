@@ -22,7 +22,8 @@ Features EmptyFeatures();
 
 // Appends a keypoint, unless the patch is flat or no ray reaches the pixel.
 void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
-                    const Corner& corner, int64_t track_id, Features* features);
+                    const ScaledCorner& corner, int64_t track_id,
+                    Features* features);
 
 // Appends the best corners of the whole image that are not yet described, until
 // there are `max_features`.

@@ -171,30 +171,6 @@ std::array<float, kProjectedSize> Project(const GradientHistogram& histogram,
   return projected;
 }
 
-void Distances(const uint8_t* HWY_RESTRICT descriptor,
-               const uint8_t* HWY_RESTRICT others, size_t count,
-               int* HWY_RESTRICT distances) {
-  const hn::CappedTag<int16_t, 32> d16;
-  const hn::Rebind<uint8_t, decltype(d16)> d8;
-#if HWY_TARGET == HWY_SCALAR
-  const hn::CappedTag<int32_t, 1> d32;
-#else
-  const hn::RepartitionToWide<decltype(d16)> d32;
-#endif
-  for (size_t i = 0; i < count; ++i, others += kProjectedSize) {
-    auto sum = hn::Zero(d32), other_sum = sum;
-    HWY_UNROLL(4)
-    for (size_t at = 0; at < kProjectedSize; at += hn::Lanes(d16)) {
-      const auto difference =
-          hn::Sub(hn::PromoteTo(d16, hn::LoadU(d8, descriptor + at)),
-                  hn::PromoteTo(d16, hn::LoadU(d8, others + at)));
-      sum = hn::ReorderWidenMulAccumulate(d32, difference, difference, sum,
-                                          other_sum);
-    }
-    distances[i] = hn::GetLane(hn::SumOfLanes(d32, hn::Add(sum, other_sum)));
-  }
-}
-
 }  // namespace pilotage::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -204,7 +180,6 @@ namespace pilotage {
 HWY_EXPORT(SumHarmonics);
 HWY_EXPORT(Pool);
 HWY_EXPORT(Project);
-HWY_EXPORT(Distances);
 
 std::array<float, 2 * kHarmonics> DirectionHarmonics(const Patch& patch,
                                                      const Patch& weights) {
@@ -219,11 +194,6 @@ GradientHistogram PoolGradients(const LargePatch& patch,
 std::array<float, kProjectedSize> ProjectRoots(
     const GradientHistogram& histogram, const HistogramBasis& basis) {
   return HWY_DYNAMIC_DISPATCH(Project)(histogram, basis);
-}
-
-void SquaredDistances(const uint8_t* descriptor, const uint8_t* others,
-                      size_t count, int* distances) {
-  HWY_DYNAMIC_DISPATCH(Distances)(descriptor, others, count, distances);
 }
 
 }  // namespace pilotage

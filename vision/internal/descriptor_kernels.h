@@ -1,10 +1,7 @@
-// Vector kernels that describe a patch by its gradients, and compare the
-// results.
+// Vector kernels that describe a patch by its gradients.
 #pragma once
 
 #include <array>
-#include <cstddef>
-#include <cstdint>
 
 #include "vision/internal/patch_kernels.h"
 
@@ -49,9 +46,5 @@ struct HistogramBasis {
 // The square roots of the bins, times the basis.
 std::array<float, kProjectedSize> ProjectRoots(
     const GradientHistogram& histogram, const HistogramBasis& basis);
-
-// From one descriptor of kProjectedSize bytes to `count` consecutive others.
-void SquaredDistances(const uint8_t* descriptor, const uint8_t* others,
-                      size_t count, int* distances);
 
 }  // namespace pilotage

@@ -10,7 +10,7 @@ namespace {
 constexpr int kDetectedOctaves = 4;
 constexpr int kDetectionBorder = 5;  // Pixels of a level.
 
-void KeepBestCorners(size_t count, std::vector<Corner>* corners) {
+void KeepBestCorners(size_t count, std::vector<ScaledCorner>* corners) {
   if (corners->size() > count) {
     std::nth_element(corners->begin(), corners->begin() + count, corners->end(),
                      IsBetterCorner);
@@ -21,9 +21,9 @@ void KeepBestCorners(size_t count, std::vector<Corner>* corners) {
 
 // Spreads the choice: in a tile, given best first, a corner counts for less if
 // it repeats a better one at the next scale, and for each better one there is.
-void DiscountCrowding(float twin_distance_px, std::vector<Corner>* tile) {
+void DiscountCrowding(float twin_distance_px, std::vector<ScaledCorner>* tile) {
   for (auto corner = tile->begin(); corner != tile->end(); ++corner) {
-    if (std::any_of(tile->begin(), corner, [&](const Corner& better) {
+    if (std::any_of(tile->begin(), corner, [&](const ScaledCorner& better) {
           return (better.pixel - corner->pixel).squaredNorm() <
                  twin_distance_px * twin_distance_px;
         })) {
@@ -38,7 +38,7 @@ void DiscountCrowding(float twin_distance_px, std::vector<Corner>* tile) {
 
 }  // namespace
 
-Corner ToCorner(const Peak& peak, float pixel_size) {
+ScaledCorner ToCorner(const Peak& peak, float pixel_size) {
   constexpr float kDarkFloor = 16;  // Grey levels; below it noise takes over.
   constexpr float kSaddleShare = 0.5f;  // They repeat less well than blobs.
   return {pixel_size * Eigen::Vector2f(peak.x, peak.y),
@@ -47,9 +47,9 @@ Corner ToCorner(const Peak& peak, float pixel_size) {
               (peak.brightness + kDarkFloor)};
 }
 
-std::vector<Corner> DetectCorners(const Pyramid& pyramid, int count) {
+std::vector<ScaledCorner> DetectCorners(const Pyramid& pyramid, int count) {
   constexpr size_t kMaxCornersInTile = 24;
-  std::vector<Corner> corners, in_tile;
+  std::vector<ScaledCorner> corners, in_tile;
   std::vector<Peak> peaks;
   for (int level = 0; level < std::min(kDetectedOctaves, pyramid.levels());
        ++level) {

@@ -12,18 +12,18 @@ namespace pilotage {
 // On the finest level, the layer below this one finds mostly noise.
 inline constexpr int kFinestLayer = 1;
 
-struct Corner {
+struct ScaledCorner {
   Eigen::Vector2f pixel;  // At full resolution.
   float scale = 1;        // The blur at which it stands out, in pixels.
   float score = 0;
 };
 
 // Scores by contrast relative to brightness, so that shadows get their share.
-Corner ToCorner(const Peak& peak, float pixel_size);
+ScaledCorner ToCorner(const Peak& peak, float pixel_size);
 
 // Up to `count` corners of all scales, best first; a corner's score falls with
 // each better one near it.
-std::vector<Corner> DetectCorners(const Pyramid& pyramid, int count);
+std::vector<ScaledCorner> DetectCorners(const Pyramid& pyramid, int count);
 
 // Calls `visit` with tiles of even size, small enough for FindPeaks, that
 // together make up `area`.
@@ -43,7 +43,7 @@ void ForEachTile(const Tile& area, const Visit& visit) {
 }
 
 // A total order, best first, so that sorting gives one result everywhere.
-inline bool IsBetterCorner(const Corner& a, const Corner& b) {
+inline bool IsBetterCorner(const ScaledCorner& a, const ScaledCorner& b) {
   if (a.score != b.score) return a.score > b.score;
   if (a.pixel.y() != b.pixel.y()) return a.pixel.y() < b.pixel.y();
   if (a.pixel.x() != b.pixel.x()) return a.pixel.x() < b.pixel.x();

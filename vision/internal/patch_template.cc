@@ -72,7 +72,7 @@ float ShiftDamping(const TemplateSums& sums) {
 }  // namespace
 
 bool ShiftTemplate::Capture(const Pyramid& pyramid, int level,
-                            const Placement& placement) {
+                            const PatchPlace& placement) {
   Patch patch;
   pyramid.Sample(level, placement, &patch);
   const TemplateSums sums = WeighPatch(patch, /*affine=*/false, &weighted_);
@@ -145,7 +145,7 @@ bool AffineTemplate::Capture(const Pyramid& pyramid, int level,
 }
 
 float AffineTemplate::Align(const Pyramid& pyramid, int level,
-                            Placement* placement) const {
+                            PatchPlace* placement) const {
   constexpr int kMaxSteps = 10;
   constexpr float kLastStep = 0.06f;  // Samples.
   // The sum of the steps so far, which the prior pulls back.

@@ -17,7 +17,7 @@ namespace pilotage {
 class ShiftTemplate {
  public:
   // False, and of no use, if the patch is flat.
-  bool Capture(const Pyramid& pyramid, int level, const Placement& placement);
+  bool Capture(const Pyramid& pyramid, int level, const PatchPlace& placement);
 
   float Correlation(const Pyramid& pyramid, int level,
                     const Eigen::Vector2f& pixel) const;
@@ -43,7 +43,7 @@ class AffineTemplate {
   bool IsDistinct() const { return distinct_; }
 
   // Starts at `placement`, whose axes also serve as a weak prior.
-  float Align(const Pyramid& pyramid, int level, Placement* placement) const;
+  float Align(const Pyramid& pyramid, int level, PatchPlace* placement) const;
 
  private:
   // The shift along u, its change with u and with v; then the same along v.

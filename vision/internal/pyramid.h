@@ -15,7 +15,7 @@ namespace pilotage {
 // Where a patch lies: the sample at `offset` from its centre is at
 // pixel + axes * offset * (the size of a pixel of its level), at full
 // resolution.
-struct Placement {
+struct PatchPlace {
   Eigen::Vector2f pixel = Eigen::Vector2f::Zero();
   Eigen::Matrix2f axes = Eigen::Matrix2f::Identity();
 };
@@ -39,7 +39,7 @@ class Pyramid {
   int LevelForSpacing(float spacing_px) const;
 
   template <class AnyPatch>
-  void Sample(int level, const Placement& placement, AnyPatch* patch) const {
+  void Sample(int level, const PatchPlace& placement, AnyPatch* patch) const {
     const Eigen::Vector2f centre = placement.pixel / PixelSize(level);
     const Eigen::Matrix2f& axes = placement.axes;
     SamplePatch(planes_[level],

@@ -41,9 +41,9 @@ std::optional<StereoMatch> StereoSearch::Refine(const StereoPoint& point,
   if (!guess) return std::nullopt;
   const int level = std::min(point.level, second.levels() - 1);
   const float pixel_size = second.PixelSize(level);
-  Placement placement = {guess->pixel, guess->d_pixel_d_source *
-                                           point.placement.axes *
-                                           (point.pixel_size / pixel_size)};
+  PatchPlace placement = {guess->pixel, guess->d_pixel_d_source *
+                                            point.placement.axes *
+                                            (point.pixel_size / pixel_size)};
   const float correlation = point.patch.Align(second, level, &placement);
   const Eigen::Vector2d pixel = placement.pixel.cast<double>();
   if (correlation < kMinStereoCorrelation || !camera_.Contains(pixel, 4)) {

@@ -16,7 +16,7 @@ struct StereoPoint {
   const AffineTemplate& patch;
   int level;
   float pixel_size;  // Of that level of the first image.
-  const Placement& placement;
+  const PatchPlace& placement;
   const PixelRay& ray;
 };
 

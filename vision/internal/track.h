@@ -16,7 +16,7 @@ inline constexpr int kTrackBorder = 6;
 
 struct FollowedPoint {
   int64_t id = 0;
-  Placement placement;  // Of its anchor, in the latest image.
+  PatchPlace placement;  // Of its anchor, in the latest image.
   PixelRay ray;
   // Its last movement beyond what the gyroscope explained, in pixels.
   Eigen::Vector2f parallax = Eigen::Vector2f::Zero();

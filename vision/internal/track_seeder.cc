@@ -55,7 +55,7 @@ void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
   });
 }
 
-std::span<const Corner> TrackSeeder::Propose(
+std::span<const ScaledCorner> TrackSeeder::Propose(
     const Pyramid& pyramid, std::span<const FollowedPoint> tracks,
     int occupancy) {
   for (Cell& cell : cells_) cell.tracks = 0;
@@ -78,7 +78,7 @@ std::span<const Corner> TrackSeeder::Propose(
     cell.rest = in_cell_.empty() || occupancy > 0 ? kBarrenCellRest : 0;
     // A cell's runner-up competes only with much weaker cells' best.
     float discount = 1;
-    for (Corner corner : in_cell_) {
+    for (ScaledCorner corner : in_cell_) {
       corner.score *= discount;
       discount /= 8;
       proposals_.push_back(corner);

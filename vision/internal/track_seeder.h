@@ -20,9 +20,9 @@ class TrackSeeder {
   // A few corners from each cell that holds exactly `occupancy` tracks, the
   // best of every cell before the second best of any. They last until the next
   // call, and may lie close to tracks or to each other.
-  std::span<const Corner> Propose(const Pyramid& pyramid,
-                                  std::span<const FollowedPoint> tracks,
-                                  int occupancy);
+  std::span<const ScaledCorner> Propose(const Pyramid& pyramid,
+                                        std::span<const FollowedPoint> tracks,
+                                        int occupancy);
 
   // Tracks are not started closer together than this.
   float min_distance_px() const { return min_distance_px_; }
@@ -39,7 +39,7 @@ class TrackSeeder {
   float min_distance_px_;
   std::vector<Cell> cells_;
   std::vector<Peak> peaks_;
-  std::vector<Corner> in_cell_, proposals_;
+  std::vector<ScaledCorner> in_cell_, proposals_;
 };
 
 }  // namespace pilotage

@@ -75,7 +75,7 @@ void PointTracker::Drop(std::span<const int64_t> ids) {
   });
 }
 
-Eigen::Vector2f PointTracker::Descend(const Placement& previous, int top_level,
+Eigen::Vector2f PointTracker::Descend(const PatchPlace& previous, int top_level,
                                       Eigen::Vector2f pixel) const {
   ShiftTemplate patch;
   for (int level = std::min(top_level, pyramid().levels() - 1); level > 0;
@@ -93,8 +93,8 @@ Eigen::Vector2f PointTracker::Descend(const Placement& previous, int top_level,
 // astray; so the starts differ in both their level and their guess.
 PointTracker::Sighting PointTracker::Find(const FollowedPoint& track,
                                           const WarpedPixel& predicted) const {
-  const Placement previous = {track.placement.pixel,
-                              AxesBeforeWarp(predicted.d_pixel_d_source)};
+  const PatchPlace previous = {track.placement.pixel,
+                               AxesBeforeWarp(predicted.d_pixel_d_source)};
   const Eigen::Vector2f coasted = predicted.pixel + track.parallax;
   const auto look = [&](int top_level, const Eigen::Vector2f& guess) {
     Sighting sighting = {{Descend(previous, top_level, guess),
@@ -161,7 +161,7 @@ void PointTracker::RejectOutliers() {
   });
 }
 
-void PointTracker::TryToStart(const Corner& corner) {
+void PointTracker::TryToStart(const ScaledCorner& corner) {
   if (IsNearAny(tracks_, corner.pixel, seeder_.min_distance_px())) return;
   AffineTemplate& patch = anchors_[free_anchors_.back()];
   if (!patch.Capture(pyramid(), 0, corner.pixel) || !patch.IsDistinct()) return;
@@ -182,7 +182,7 @@ void PointTracker::StartTracks() {
   constexpr int kMaxOccupancy = 2;
   for (int occupancy = 0; occupancy <= kMaxOccupancy; ++occupancy) {
     if (10 * tracks_.size() > 9 * max_tracks_) return;
-    for (const Corner& corner :
+    for (const ScaledCorner& corner :
          seeder_.Propose(pyramid(), tracks_, occupancy)) {
       if (tracks_.size() == max_tracks_) return;
       TryToStart(corner);

@@ -44,19 +44,19 @@ class PointTracker {
 
  private:
   struct Sighting {
-    Placement placement;
+    PatchPlace placement;
     float correlation = 0;
   };
 
   bool Follow(const Eigen::Matrix3d& current_from_previous,
               FollowedPoint* track);
-  Eigen::Vector2f Descend(const Placement& previous, int top_level,
+  Eigen::Vector2f Descend(const PatchPlace& previous, int top_level,
                           Eigen::Vector2f pixel) const;
   Sighting Find(const FollowedPoint& track, const WarpedPixel& predicted) const;
   bool RenewAnchor(const Pyramid& pyramid, FollowedPoint* track);
   void RejectOutliers();
   void StartTracks();
-  void TryToStart(const Corner& corner);
+  void TryToStart(const ScaledCorner& corner);
   // Keeps the tracks for which keep(index) is true; asks in order, once each.
   template <class Keep>
   void KeepTracks(const Keep& keep);
