@@ -40,6 +40,7 @@ rocksdb::Options DatabaseOptions() {
   options.info_log = std::make_shared<SilentLogger>();
   options.compression = rocksdb::kZSTD;
   options.compression_opts.level = 1;
+  options.db_host_id = "";  // Stores are copied between machines.
   options.max_open_files = 256;
   options.max_file_opening_threads = 1;
   options.skip_stats_update_on_db_open = true;

@@ -17,6 +17,34 @@ constexpr size_t kMaxHeaderBytes = 1 << 20;
 
 bool IsMagnitude(float value) { return std::isfinite(value) && value >= 0; }
 
+// Descriptors are most of a map. Keeping five bits of each byte adds about 340
+// to a squared distance, which is 1% of that between two views of one point.
+std::string PackDescriptors(std::span<const uint8_t> bytes) {
+  std::string packed(bytes.size() / 8 * 5, '\0');
+  for (size_t group = 0; group < bytes.size() / 8; ++group) {
+    uint64_t bits = 0;
+    for (int i = 0; i < 8; ++i) bits = bits << 5 | bytes[8 * group + i] >> 3;
+    for (int i = 0; i < 5; ++i) {
+      packed[5 * group + i] = static_cast<char>(bits >> (32 - 8 * i));
+    }
+  }
+  return packed;
+}
+
+std::string UnpackDescriptors(std::string_view packed) {
+  std::string bytes(packed.size() / 5 * 8, '\0');
+  char* out = bytes.data();
+  for (; packed.size() >= 5; packed.remove_prefix(5)) {
+    uint64_t bits = 0;
+    for (int i = 0; i < 5; ++i)
+      bits = bits << 8 | static_cast<uint8_t>(packed[i]);
+    for (int shift = 35; shift >= 0; shift -= 5) {
+      *out++ = static_cast<char>((bits >> shift) << 3 | 4);
+    }
+  }
+  return bytes;
+}
+
 absl::Status CheckStoredFeatures(const Features& features,
                                  const MapHeader& header) {
   if (features.keypoints.empty()) return absl::OkStatus();
@@ -148,6 +176,9 @@ std::string EncodeKeyframe(const Keyframe& keyframe,
   message.set_source(keyframe.source);
   ToProto(keyframe.features, message.mutable_features());
   message.mutable_features()->clear_track_id();
+  message.mutable_features()->clear_descriptors();
+  message.set_packed_descriptors(
+      PackDescriptors(keyframe.features.descriptors));
   for (const FeatureLink& link : links) {
     message.add_landmark(link.landmark == kNoLandmark ? 0 : link.landmark + 1);
     if (link.landmark == kNoLandmark) continue;
@@ -161,8 +192,9 @@ std::string EncodeKeyframe(const Keyframe& keyframe,
 absl::StatusOr<LinkedKeyframe> DecodeKeyframe(std::string_view bytes,
                                               uint32_t index,
                                               const MapHeader& header) {
-  PILOTAGE_ASSIGN_OR_RETURN(const auto message,
-                            ParseStored<stored::Keyframe>(bytes));
+  PILOTAGE_ASSIGN_OR_RETURN(auto message, ParseStored<stored::Keyframe>(bytes));
+  message.mutable_features()->mutable_descriptors()->append(
+      UnpackDescriptors(message.packed_descriptors()));
   if (message.pose().id() != index) {
     return Malformed("its id is ", message.pose().id(), "; need its index");
   }

@@ -1,3 +1,7 @@
 pilotage_test(server_test
   SOURCES server_test.cc
   LIBRARIES pilotage::server pilotage::simulation)
+
+pilotage_test(map_service_test
+  SOURCES map_service_test.cc
+  LIBRARIES pilotage::server pilotage_synthetic_map)
