@@ -1,0 +1,155 @@
+"""A kill or a full disk leaves every published version whole, and no half-made one."""
+
+import contextlib
+import errno
+import json
+import pathlib
+import random
+import subprocess
+import time
+
+import pytest
+
+from servers import Process, Server, wait_for
+from stores import PACK, copy_store, listing, versions
+
+KILLS = 100
+
+
+class Killings:
+    """Runs commands on one store, and kills each at a random moment of its work there."""
+
+    def __init__(self, pilotage, folder):
+        self.pilotage = pilotage
+        self.random = random.Random(1)
+        self.store = copy_store(folder)
+        drive = folder / "drive"
+        pilotage("simulate", "--out", drive, "--size", "376x240", "--rate", 2, "--rest", 0,
+                 "--duration", 2, "--pose-sigma", "0.01,0.2")
+        self.build = ["build", "site", drive, "--poses", drive / "poses.tum",
+                      "--pose-sigma", "0.01,0.2"]
+        self.durations = {}
+        self.versions = versions(pilotage, "--store", self.store)
+        self.checksums = {entry["checksum"] for entry in self.versions.values()}
+        self.last = 2
+        self.outcomes = {"done": 0, "undone": 0}
+
+    def touched(self):
+        """Changes whenever a command opens the store to write, or begins a file there."""
+        with contextlib.suppress(FileNotFoundError):
+            return (self.store / "incoming").stat().st_ctime_ns
+
+    def run(self, kind, words, server=None):
+        """The first run of a kind is left to finish, to learn how long the work takes."""
+        before = self.touched()
+        where = ["--server", server.address] if server else ["--store", self.store]
+        with Process(self.pilotage.path, "map", *words, *where) as command:
+            wait_for(lambda: self.touched() != before or command.process.poll() is not None,
+                     "the store to be opened", interval=0.0005)
+            start = time.monotonic()
+            if kind not in self.durations:
+                command.wait()
+                self.durations[kind] = time.monotonic() - start
+                return False
+            time.sleep(self.random.uniform(0, 1.1 * self.durations[kind]))
+            if server:
+                server.kill()
+        return True
+
+    def step(self, kind):
+        """Returns whether there was a kill."""
+        old = self.state()
+        spare = [ref for ref, active in old.items() if not active]
+        if kind in ("activate", "delete") and spare:
+            ref = self.random.choice(spare)
+            killed = self.run(kind, [kind, ref])
+            new = ({other: other == ref for other in old} if kind == "activate" else
+                   {other: active for other, active in old.items() if other != ref})
+        else:
+            killed = self.publish(kind)
+            new = {**dict.fromkeys(old, False), f"site@{self.last + 1}": True}
+        self.check(old, new, killed)
+        return killed
+
+    def publish(self, kind):
+        if kind == "build":
+            return self.run(kind, self.build)
+        words = ["import", "site", "--pack", PACK]
+        if kind != "upload":
+            return self.run("import", words)
+        with Server(self.pilotage, "--store", self.store) as server:
+            return self.run(kind, words, server)
+
+    def state(self):
+        return {ref: entry["active"] for ref, entry in self.versions.items()}
+
+    def check(self, old, new, killed):
+        self.versions = versions(self.pilotage, "--store", self.store)
+        assert self.state() in ((old, new) if killed else (new,))
+        self.last = max(self.last, *(entry["version"] for entry in self.versions.values()))
+        checksums = {entry["checksum"] for entry in self.versions.values()}
+        if killed:
+            assert checksums <= self.checksums
+            self.outcomes["done" if self.state() == new else "undone"] += 1
+        self.checksums |= checksums
+        self.pilotage("map", "verify", "--store", self.store)
+
+
+def test_kills_at_random_moments(pilotage, tmp_path):
+    killings = Killings(pilotage, tmp_path)
+    kinds = ["import", "activate", "delete", "upload", "delete", "activate", "import", "build"]
+    kills = steps = 0
+    while kills < KILLS:
+        kills += killings.step(kinds[steps % len(kinds)])
+        steps += 1
+    print(killings.outcomes, killings.durations)
+    assert min(killings.outcomes.values()) > 0, "the kills never fell on both sides of a change"
+
+    # What the killed commands left behind goes with the next change.
+    pilotage("map", "delete", "site", "--all", "--store", killings.store)
+    tables = [path.stat().st_size for path in killings.store.rglob("*.sst")]
+    assert max(tables) < PACK.stat().st_size / 2
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    """A file system of 1 MiB, mounted where only its holder and we can see it."""
+    script = 'mount -t tmpfs -o size=1m none "$0" && echo mounted && read -r _'
+    with subprocess.Popen(["unshare", "--map-root-user", "--mount", "sh", "-c", script, tmp_path],
+                          stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        if holder.stdout.readline() != b"mounted\n":
+            pytest.skip("this machine does not let a test mount a small disk of its own")
+        yield pathlib.Path(f"/proc/{holder.pid}/root{tmp_path}")
+
+
+def leave_free(disk, free_bytes):
+    with open(disk / "ballast", "wb", buffering=0) as ballast:
+        with pytest.raises(OSError) as full:
+            for _ in range(1000):
+                ballast.write(bytes(4096))
+        assert full.value.errno == errno.ENOSPC
+        ballast.truncate(max(0, ballast.tell() - free_bytes))
+
+
+@pytest.mark.parametrize("served", [False, True])
+def test_a_full_disk(pilotage, small_disk, served):
+    store = copy_store(small_disk)
+    with contextlib.ExitStack() as stack:
+        where = ["--store", store]
+        if served:
+            where = ["--server", stack.enter_context(Server(pilotage, *where)).address]
+        expected = "site@1 site@2*"
+        # A page more each time, so that every write of the import is the one that fails.
+        for pages in range(100):
+            leave_free(small_disk, 4096 * pages)
+            command = [pilotage.path, "map", "import", "new", "--pack", PACK, *where]
+            done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+            if done.returncode == 0:
+                break
+            assert done.returncode == 1 and ("full" in done.stderr or "space" in done.stderr), done
+            verdicts = json.loads(pilotage("map", "verify", "--json", *where).stdout)
+            assert [(verdict["name"], verdict["ok"]) for verdict in verdicts] == [("site", True)] * 2
+        assert 3 < pages < 99
+        assert listing(pilotage, *where) == "new@1* " + expected
+    pilotage("map", "verify", "--store", store)
+    assert listing(pilotage, "--store", store) == "new@1* " + expected
