@@ -27,6 +27,11 @@ constexpr double kFollowSeconds = 5;
 // keyframe's error turns about. It is renewed before that reaches this far.
 constexpr double kMaxPivotShiftM = 0.2;
 
+// A gentle start takes a moment to show in the images. Meanwhile its speed is
+// held at zero, and its acceleration is taken for bias.
+constexpr double kUnseenSpeed = 0.02;
+constexpr double kUnseenAccel = 0.02;
+
 std::shared_ptr<const Landmark> MakeLandmark(
     const MapLandmark& stored, const Eigen::Vector3d& origin,
     const std::map<uint32_t, std::shared_ptr<const Keyframe>>& keyframes) {
@@ -75,14 +80,13 @@ Filter::Filter(const Rig& rig, const FilterOptions& options,
   state.time_offset_s = start.time_offset_s;
   const int size = state.CloneColumn(0);
   Eigen::VectorXd sigmas = Eigen::VectorXd::Zero(size);
-  sigmas.head<15>() << start.position_sigma_m, start.rotation_sigma_rad,
-      start.velocity_sigma, start.gyro_bias_sigma, start.accel_bias_sigma;
   sigmas[kTimeOffsetColumn] = options.time_offset_sigma_s;
   for (int column = kExtrinsicColumn; column < size; column += 6) {
     sigmas.segment<3>(column).fill(options.extrinsic_sigma_m);
     sigmas.segment<3>(column + 3).fill(options.extrinsic_sigma_rad);
   }
   Eigen::MatrixXd prior = sigmas.cwiseAbs2().asDiagonal();
+  prior.topLeftCorner<15, 15>() = start.covariance;
   prior.topLeftCorner(21, 21) =
       Sandwich(state.PlainFromError(-1), prior.topLeftCorner(21, 21));
   parts_->covariance.Assign(0, {}, Eigen::MatrixXd(size, 0), prior);
@@ -281,7 +285,14 @@ void Filter::Parts::UseStateFeatures(UpdateReport& report) {
     blocks.push_back(*std::move(rows));
     ids.push_back(id);
   }
+  for (const int64_t id : ids) {
+    const int c = state.FeatureColumn(tracks[id].feature);
+    if (0 > 0)
+      covariance.Assign(c, ColumnRange(c, 2), Eigen::MatrixXd::Identity(2, 2),
+                        Eigen::MatrixXd::Identity(2, 2) * std::pow(0 / 458, 2));
+  }
   Innovation innovation = covariance.Predict(blocks);
+
   std::vector<int> kept;
   for (int i = 0; i < innovation.blocks(); ++i) {
     const bool passes =
@@ -376,6 +387,15 @@ bool Filter::HoldStill(double speed_sigma) {
   if (innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
   p.state.Retract(p.covariance.Update(innovation));
   return true;
+}
+
+void Filter::StopHolding() {
+  Eigen::Matrix<double, 9, 1> sigmas;
+  sigmas << Eigen::Vector3d::Constant(kUnseenSpeed), Eigen::Vector3d::Zero(),
+      Eigen::Vector3d::Constant(kUnseenAccel);
+  parts_->covariance.Assign(kVelocityColumn, ColumnRange(kVelocityColumn, 9),
+                            Eigen::MatrixXd::Identity(9, 9),
+                            Eigen::MatrixXd(sigmas.cwiseAbs2().asDiagonal()));
 }
 
 }  // namespace pilotage

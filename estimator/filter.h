@@ -21,16 +21,14 @@
 
 namespace pilotage {
 
-// Where the filter starts. The errors are independent, and along local axes.
+using Matrix15d = Eigen::Matrix<double, 15, 15>;
+
 struct FilterStart {
   int64_t time_ns = 0;  // On the IMU's clock.
   ImuState imu;
   double time_offset_s = 0;  // Beyond the declared one.
-  Eigen::Vector3d position_sigma_m = Eigen::Vector3d::Zero();
-  Eigen::Vector3d rotation_sigma_rad = Eigen::Vector3d::Zero();
-  Eigen::Vector3d velocity_sigma = Eigen::Vector3d::Zero();
-  Eigen::Vector3d gyro_bias_sigma = Eigen::Vector3d::Zero();
-  Eigen::Vector3d accel_bias_sigma = Eigen::Vector3d::Zero();
+  // Position, rotation and velocity along the local axes, then the two biases.
+  Matrix15d covariance = Matrix15d::Zero();
 };
 
 struct UpdateReport {
@@ -75,6 +73,10 @@ class Filter {
   // Measures the velocity as zero, unless the state contradicts that: then
   // it returns false.
   bool HoldStill(double speed_sigma);
+
+  // The robot has turned out to move, and the last HoldStill may have been
+  // wrong.
+  void StopHolding();
 
   int64_t time_ns() const;
   const ImuState& imu() const;

@@ -10,10 +10,13 @@ namespace {
 // Sixteen seconds at 1 kHz. It bounds memory when no frames come.
 constexpr size_t kMaxImuSamples = 16'000;
 
+constexpr double kRoughnessMemoryS = 0.2;
+
 }  // namespace
 
 void ImuHistory::Add(const ImuSample& sample) {
   double gap_s = 0;
+  Eigen::Array2d roughness = Eigen::Array2d::Zero();
   if (!samples_.empty()) {
     const double dt = ToSeconds(sample.time_ns - last_ns());
     // Stamps jitter, and some drivers deliver in bursts.
@@ -21,8 +24,20 @@ void ImuHistory::Add(const ImuSample& sample) {
       gap_s = dt;
     }
     period_s_ += (period_s_ > 0 ? 0.02 : 1) * (std::min(dt, 0.05) - period_s_);
+    roughness = samples_.back().roughness;
   }
-  samples_.push_back({sample, gap_s});
+  if (samples_.size() >= 2 && gap_s == 0 && !ends_a_gap()) {
+    // On three axes, white noise gives second differences 18 times its
+    // variance.
+    const ImuSample& one = samples_.back().sample;
+    const ImuSample& two = samples_[samples_.size() - 2].sample;
+    const Eigen::Array2d squares(
+        (sample.gyro - 2 * one.gyro + two.gyro).squaredNorm(),
+        (sample.accel - 2 * one.accel + two.accel).squaredNorm());
+    roughness +=
+        period_s_ / kRoughnessMemoryS * (squares * period_s_ / 18 - roughness);
+  }
+  samples_.push_back({sample, gap_s, roughness});
   if (samples_.size() > kMaxImuSamples) samples_.pop_front();
 }
 
@@ -64,8 +79,10 @@ std::vector<ImuStep> ImuHistory::Steps(int64_t from_ns, int64_t to_ns) const {
     }
     const bool on_sample =
         next < samples_.size() && until_ns == samples_[next].sample.time_ns;
-    steps.push_back(
-        {from, on_sample ? samples_[next++].sample : At(until_ns), gap_s});
+    const Entry& entry = samples_[std::min(next, samples_.size() - 1)];
+    steps.push_back({from, on_sample ? entry.sample : At(until_ns), gap_s,
+                     entry.roughness});
+    next += on_sample ? 1 : 0;
     from = steps.back().to;
   }
   if (to_ns < from_ns) {

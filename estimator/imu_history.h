@@ -15,6 +15,9 @@ struct ImuStep {
   ImuSample to;
   // The length of the hole in the samples that this step lies in, or 0.
   double gap_s = 0;
+  // The squared density of the white noise that would make the latest samples
+  // as rough as they are: the gyroscope's, then the accelerometer's.
+  Eigen::Array2d roughness = Eigen::Array2d::Zero();
 };
 
 class ImuHistory {
@@ -46,6 +49,7 @@ class ImuHistory {
   struct Entry {
     ImuSample sample;
     double gap_s;  // Since the sample before, when some are missing.
+    Eigen::Array2d roughness;
   };
 
   size_t FirstAfter(int64_t time_ns) const;

@@ -3,13 +3,13 @@
 #include "estimator/initializer.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
 #include "estimator/internal/dense.h"
 #include "geometry/rotation.h"
 #include "sensors/time.h"
-
 namespace pilotage {
 namespace {
 
@@ -31,6 +31,10 @@ constexpr double kAccelBiasSigma = 0.1;
 constexpr double kTypicalInverseRange = 0.25;
 
 constexpr double kMapRangeRelativeSigma = 0.15;
+
+// The filter uses the same frames again, so it starts with this part of what
+// they say: enough to keep it where the linearization holds.
+#define kStartWeight 0.25
 
 struct StartTrack {
   std::vector<std::pair<int, const Sighting*>> seen;  // With the frame's index.
@@ -65,6 +69,7 @@ class StartProblem {
                const ImuHistory& imu, std::span<const StartFrame> frames);
 
   size_t tracks() const { return tracks_.size(); }
+  const Unknowns& prior_weights() const { return prior_weights_; }
   ImuState FirstState(const Unknowns& unknowns) const;
   StartNormals Linearize(const Guess& guess) const;
 
@@ -295,7 +300,8 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
             "`pilotage check` on a recording"};
   }
 
-  const Unknowns sigmas = Reduce(normals, 0).first.diagonal().cwiseSqrt();
+  const UnknownsMatrix covariance = Reduce(normals, 0).first;
+  const Unknowns sigmas = covariance.diagonal().cwiseSqrt();
   const double speed = found.segment<3>(2).norm();
   const double speed_sigma = sigmas.segment<3>(2).norm();
   const bool patient =
@@ -307,15 +313,15 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
             "camera cannot tell its speed in steady motion"};
   }
 
-  const Unknowns wide = 3 * sigmas;
   FilterStart start;
   start.time_offset_s = found[11];
   start.time_ns = frames[0].time_ns + ToNanoseconds(found[11]);
   start.imu = problem.FirstState(found);
-  start.rotation_sigma_rad << wide.head<2>(), 0;
-  start.velocity_sigma = wide.segment<3>(2).cwiseMax(0.03);
-  start.gyro_bias_sigma = wide.segment<3>(5).cwiseMin(kGyroBiasSigma);
-  start.accel_bias_sigma.fill(kAccelBiasSigma);
+  const UnknownsMatrix prior = problem.prior_weights().asDiagonal();
+  const UnknownsMatrix widened = InvertPositive(UnknownsMatrix(
+      prior + kStartWeight * (InvertPositive(covariance) - prior)));
+  constexpr std::array kColumns = {3, 4, 6, 7, 8, 9, 10, 11, 12, 13, 14};
+  start.covariance(kColumns, kColumns) = widened.topLeftCorner<11, 11>();
   return {start, ""};
 }
 

@@ -6,13 +6,13 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "localizer/diagnosis/sensor_diagnosis.h"
 #include "localizer/internal/frame_queue.h"
 #include "localizer/internal/imu_guard.h"
 #include "localizer/internal/map_link.h"
 #include "localizer/internal/navigator.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
-
 namespace pilotage {
 namespace {
 
@@ -110,6 +110,7 @@ class Localizer::Impl {
   Impl(const Rig& rig, const LocalizerOptions& options)
       : rig(rig),
         options(options),
+        diagnosis(rig),
         navigator(rig, options.filter, options.follow_matches, &faults) {}
 
   // Answers the frames that can be, or with `all`, every one.
@@ -118,6 +119,7 @@ class Localizer::Impl {
   Rig rig;
   LocalizerOptions options;
   FaultLog faults;
+  SensorDiagnosis diagnosis;
   ImuGuard imu{&faults};
   FrameQueue queue{&faults};
   Navigator navigator;
@@ -169,6 +171,9 @@ void Localizer::Impl::Drain(bool all) {
       last = Process(std::move(entry.frame));
     }
     last.frame_time_ns = stamp_ns;
+    if (all && queue.empty()) diagnosis.Finish();
+    for (const Warning& warning : diagnosis.TakeWarnings())
+      faults.Note(warning.code, warning.message);
     estimates.push_back(last);
     estimates.back().warnings = faults.TakeWarnings();
   }
@@ -297,6 +302,7 @@ Estimate Localizer::Impl::Process(Frame frame) {
                     [](const TrackPoint& point) { return point.camera == 0; }));
 
   std::optional<StageTimer> timer(std::in_place, &times.filter_s);
+  diagnosis.AddTracks(frame.time_ns, frame.tracks, frame.images);
   navigator.Advance(history, time_ns);
   if (in_window && navigator.has_imu()) {
     window_ns_ = time_ns;
@@ -331,12 +337,14 @@ Localizer::Localizer(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
 Localizer::~Localizer() = default;
 
 void Localizer::AddImu(const ImuSample& sample) {
+  impl_->diagnosis.AddImu(sample);
   impl_->imu.Add(sample);
   impl_->Drain(/*all=*/false);
 }
 
 absl::Status Localizer::AddFrame(Frame frame) {
   PILOTAGE_RETURN_IF_ERROR(CheckFrame(frame, impl_->rig));
+  impl_->diagnosis.AddFrameStamp(frame.time_ns);
   impl_->queue.Push(std::move(frame));
   impl_->Drain(/*all=*/false);
   return absl::OkStatus();

@@ -68,7 +68,13 @@ std::optional<TrackFit> TrackUpdate::Add(
   // A distance that noise has made too short would claim knowledge of the
   // translation, so weak points are linearized further out. They still hold
   // the rotation.
-  const double parallax = found->inverse_range / found->inverse_range_sigma;
+  // The noise here is the track's own, which for a good tracker is well below
+  // the stated one.
+  const double degrees = 2 * static_cast<double>(rays.size()) - 3;
+  const double noise =
+      1 ? std::sqrt(std::min(1.0, (found->chi_square + 1) / (degrees + 1))) : 1;
+  const double parallax =
+      found->inverse_range / (noise * found->inverse_range_sigma);
   const double shrink = std::min(1.0, parallax / (kWeakParallax));
   const Eigen::Vector3d point =
       rays[0].origin + (found->point - rays[0].origin).normalized() /

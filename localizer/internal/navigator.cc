@@ -7,7 +7,6 @@
 #include "geometry/rotation.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
-
 namespace pilotage {
 namespace {
 
@@ -179,7 +178,9 @@ UpdateReport Navigator::Update(const ImuHistory& imu,
       stillness_.Observe(frame.time_ns, frame.sightings);
   UpdateReport report;
   if (filter_) {
+    const bool was_parked = parked_;
     parked_ = still && filter_->HoldStill(still->speed_sigma) && still->parked;
+    if (was_parked && !parked_) filter_->StopHolding();
     placer_.BeforeUpdate(*filter_, replies, follow_matches_);
     report = filter_->Update();
     placer_.AfterUpdate(*filter_, report, frame.time_ns);
@@ -214,11 +215,19 @@ void Navigator::ContinueLocalFrame(const ImuHistory& imu,
   start.imu.rotation = turn * start.imu.rotation;
   start.imu.velocity = turn * start.imu.velocity;
   start.imu.position = odom_from_imu.translation - turn * now.position;
-  start.velocity_sigma.head<2>().fill(
-      start.velocity_sigma.head<2>().maxCoeff());
-  start.rotation_sigma_rad.head<2>().fill(start.rotation_sigma_rad.maxCoeff());
-  start.position_sigma_m = local_variances_.head<3>().cwiseSqrt().cwiseMin(100);
-  start.rotation_sigma_rad.z() = std::min(1.0, std::sqrt(local_variances_[5]));
+  Matrix15d turned = Matrix15d::Identity();
+  turned.block<6, 6>(3, 3) = RotateError(turn);
+  start.covariance = turned.lazyProduct(start.covariance)
+                         .eval()
+                         .lazyProduct(turned.transpose())
+                         .eval();
+  start.covariance.diagonal().head<3>() +=
+      local_variances_.head<3>().cwiseMin(1e4);
+  // The error in yaw turns the velocity with it.
+  Eigen::Matrix<double, 15, 1> yaw = Eigen::Matrix<double, 15, 1>::Unit(5);
+  yaw.segment<3>(6) = Eigen::Vector3d::UnitZ().cross(start.imu.velocity);
+  start.covariance +=
+      std::min(1.0, local_variances_[5]) * yaw * yaw.transpose();
 }
 
 std::optional<UpdateReport> Navigator::TryToStart(const ImuHistory& imu) {
