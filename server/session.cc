@@ -17,6 +17,7 @@ namespace pilotage {
 namespace {
 
 constexpr double kCheckpointPeriodS = 0.47;
+constexpr int64_t kMaxWaitingPixels = 128 << 20;
 
 double ThreadCpuSeconds() {
   timespec now{};
@@ -169,6 +170,7 @@ void Session::AddFrame(const v1::Frame& message, bool late,
   if (message.images_size() > std::ssize(rig_.cameras)) {
     return drop("bad_frame", "it has more images than the rig has cameras");
   }
+  int64_t pixels = 0;
   for (int i = 0; i < message.images_size(); ++i) {
     decoding_s_ -= ThreadCpuSeconds();
     absl::StatusOr<Image> image =
@@ -179,9 +181,12 @@ void Session::AddFrame(const v1::Frame& message, bool late,
                                               ": ", image.status().message()));
     }
     frame->images.push_back(std::move(image).value_or(Image{}));
+    pixels += std::ssize(frame->images.back().pixels);
   }
   const absl::Status status = localizer_->AddFrame(*std::move(frame));
-  if (!status.ok()) drop("bad_frame", status.message());
+  if (!status.ok()) return drop("bad_frame", status.message());
+  // Frames wait, decoded, for the IMU. If it never comes they must not pile up.
+  if (++waiting_frames_ * pixels > kMaxWaitingPixels) localizer_->Flush();
 }
 
 absl::Status Session::Handle(const v1::SessionRequest& request, bool late,
@@ -226,6 +231,7 @@ void Session::WriteResults(v1::SessionResponse& response) {
     }
     last_ = std::move(estimate);
     ++frames_;
+    --waiting_frames_;
   }
   for (const Warning& warning : faults_->TakeWarnings()) {
     ToProto(warning, response.add_warnings());

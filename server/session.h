@@ -91,6 +91,7 @@ class Session {
   Estimate last_;
   std::string last_warning_;
   int64_t frames_ = 0;
+  int64_t waiting_frames_ = 0;
   int64_t dropped_frames_ = 0;
   double decoding_s_ = 0;
 };

@@ -4,7 +4,6 @@
 #include "absl/strings/str_format.h"
 #include "formats/image_codec.h"
 #include "sensors/status_macros.h"
-#include "server/session.h"
 
 namespace pilotage {
 namespace {
@@ -36,8 +35,10 @@ absl::StatusOr<Image> DecodeWireImage(const v1::Image& image,
     }
     return DecodeRawImage(image.data(), camera.width, camera.height, layout);
   }
-  PILOTAGE_ASSIGN_OR_RETURN(
-      Image decoded, DecodeCompressedImage(image.data(), kMaxCameraPixels));
+  // The header of an image far too large is enough to refuse it.
+  const int64_t max_pixels = 4 * int64_t{camera.width} * camera.height;
+  PILOTAGE_ASSIGN_OR_RETURN(Image decoded,
+                            DecodeCompressedImage(image.data(), max_pixels));
   PILOTAGE_RETURN_IF_ERROR(
       CheckWireImageSize(decoded.width, decoded.height, camera));
   return decoded;

@@ -9,7 +9,7 @@ import pytest
 import wire
 from grpc import StatusCode
 from servers import Server, fleet, wait_for
-from sites import site, summary  # noqa: F401
+from sites import summary
 from wire import Stream, hello
 
 ROLES = ["robot", "worker", "admin"]

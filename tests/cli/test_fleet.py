@@ -11,7 +11,7 @@ import soak
 import wire
 from network import HaProxy, Relay
 from servers import Process, Server, fleet, wait_for
-from sites import evaluate, odometry_step_errors, pose_rows, site, summary  # noqa: F401
+from sites import evaluate, odometry_step_errors, pose_rows, summary
 
 
 class Deployment(contextlib.ExitStack):

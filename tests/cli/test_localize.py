@@ -7,7 +7,7 @@ import time
 
 import pytest
 from servers import Process, Server, fleet, free_port, wait_for
-from sites import evaluate, pose_rows, site, summary  # noqa: F401
+from sites import evaluate, pose_rows, summary
 
 TRAJECTORIES = ("map.tum", "local.tum", "odometry.tum", "poses.csv")
 

@@ -10,7 +10,7 @@ import pytest
 import wire
 from grpc import StatusCode
 from servers import Server, fleet, wait_for
-from sites import site, summary  # noqa: F401
+from sites import pose_rows, summary
 from wire import Stream, hello, request, resting
 
 
@@ -29,7 +29,7 @@ def png(width, height):
     def chunk(body):
         return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
     header = struct.pack(">IIBBBBB", width, height, 8, 0, 0, 0, 0)
-    rows = zlib.compress(bytes(min((width + 1) * height, 10**6)))
+    rows = zlib.compress(bytes(min((width + 1) * height, 13 * 10**6)))
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR" + header) + chunk(b"IDAT" + rows) + chunk(b"IEND")
 
 
@@ -94,7 +94,7 @@ def test_a_message_over_the_limit_is_refused(server):
 
 @pytest.mark.parametrize("image, usable", [
     (dict(data=bytes(640 * 480), width=640, height=480), True),
-    (dict(data=bytes(2000 * 480), width=640, height=480, pixel_format="bgr8", row_bytes=2000), True),
+    (dict(data=bytes(960000), width=640, height=480, pixel_format="bgr8", row_bytes=2000), True),
     (dict(encoding="ENCODING_PNG", data=png(640, 480)), True),
     (dict(data=bytes(10), width=640, height=480), False),
     (dict(encoding="ENCODING_PNG", data=png(32, 24)), False),
@@ -168,6 +168,15 @@ def test_only_a_live_session_drops_frames_and_none_drops_samples(pilotage, tmp_p
     assert metrics["pilotage_frame_lag_seconds_count"] == len(answered)
 
 
+def test_frames_that_wait_for_the_imu_cannot_fill_the_memory(server):
+    image = dict(encoding="ENCODING_PNG", data=png(4000, 3000))
+    with Stream(server.address) as stream:
+        stream.ask(with_camera(width=4000, height=3000))
+        answers = [stream.ask(request(frame=dict(time_ns=i, images=[image]), sequence=i))
+                   for i in range(1, 13)]
+    assert warning_codes(answers) == [] and any(answer.estimates for answer in answers)
+
+
 def test_a_full_worker_refuses_new_robots_and_serves_the_rest(pilotage, tmp_path):
     with Server(pilotage, "--store", tmp_path, "--max-sessions", 1) as server:
         with Stream(server.address) as first:
@@ -227,7 +236,7 @@ def test_misbehaving_clients_change_no_other_robots_poses(pilotage, site, tmp_pa
         wait_for(lambda: len(server.events("session_ended")) == 7, "the deaf one to be ended")
         assert fleet(pilotage, server.address) == {}
     assert summary(tmp_path / "alone")["localized_frames"] > 200
-    assert (tmp_path / "crowded/poses.csv").read_text() == (tmp_path / "alone/poses.csv").read_text()
+    assert pose_rows(tmp_path / "crowded") == pose_rows(tmp_path / "alone")
 
 
 def test_names_stay_text_in_listings_and_logs(pilotage, server):
