@@ -1,7 +1,6 @@
 #include "mapping/export.h"
 
 #include <algorithm>
-#include <array>
 #include <bit>
 #include <set>
 #include <string>
@@ -14,6 +13,14 @@
 
 namespace pilotage {
 namespace {
+
+UncertainPose ImuPoseAt(const Keyframe& keyframe) {
+  const Pose& map_from_cam = keyframe.pose.map_from_cam;
+  const Pose map_from_imu = map_from_cam * keyframe.imu_from_cam.Inverse();
+  const Matrix6d shift =
+      ShiftError(map_from_imu.translation - map_from_cam.translation);
+  return {map_from_imu, shift * keyframe.pose.Covariance() * shift.transpose()};
+}
 
 void AppendPlyVertex(const Eigen::Vector3d& point, std::string_view colour,
                      AtomicFile& file) {
@@ -78,15 +85,22 @@ void AddColmapPoint(const Landmark& landmark, int64_t id, ColmapModel& model) {
 
 absl::Status ExportPoses(const MapData& map,
                          const std::filesystem::path& path) {
-  std::vector<StampedPose> poses;
-  for (const Keyframe& keyframe : map.keyframes) {
-    poses.push_back({keyframe.time_ns, keyframe.pose.map_from_cam *
-                                           keyframe.imu_from_cam.Inverse()});
+  std::vector<const Keyframe*> by_time;
+  for (const Keyframe& keyframe : map.keyframes) by_time.push_back(&keyframe);
+  std::stable_sort(by_time.begin(), by_time.end(),
+                   [](auto* a, auto* b) { return a->time_ns < b->time_ns; });
+  PILOTAGE_ASSIGN_OR_RETURN(AtomicFile file, AtomicFile::Create(path));
+  const bool csv = path.extension() == ".csv";
+  if (csv) file.Append(PosesCsvHeader());
+  for (const Keyframe* keyframe : by_time) {
+    const UncertainPose map_from_imu = ImuPoseAt(*keyframe);
+    file.Append(csv ? PosesCsvRow({.frame_time_ns = keyframe->time_ns,
+                                   .time_ns = keyframe->time_ns,
+                                   .status = TrackingStatus::kLocalized,
+                                   .placement = Placement{map_from_imu}})
+                    : TumLine({keyframe->time_ns, map_from_imu.pose}));
   }
-  std::stable_sort(
-      poses.begin(), poses.end(),
-      [](const auto& a, const auto& b) { return a.time_ns < b.time_ns; });
-  return WriteTum(path, poses);
+  return file.Commit();
 }
 
 absl::Status ExportPly(const MapData& map, const std::filesystem::path& path) {

@@ -9,7 +9,8 @@
 
 namespace pilotage {
 
-// The IMU's pose at each keyframe, in TUM format, ascending in time.
+// The IMU's pose at each keyframe, ascending in time: in TUM format or, if the
+// name ends in .csv, with its covariance in the columns of poses.csv.
 absl::Status ExportPoses(const MapData& map, const std::filesystem::path& path);
 
 // Landmarks in grey and keyframes in red, as binary PLY with doubles.

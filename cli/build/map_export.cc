@@ -90,7 +90,8 @@ void AddMapExportCommand(Command& map) {
       .Option("--pack", &flags->pack,
               "One file that imports to an identical map")
       .Option("--poses", &flags->poses,
-              "The IMU's pose at each keyframe, in TUM format")
+              "The IMU's pose at each keyframe, in TUM format; a .csv file "
+              "gets covariances too")
       .Option("--colmap", &flags->colmap, "A folder for a COLMAP model")
       .Option("--binary", &flags->binary,
               "Write that model in binary, not text")

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "mapping/internal/keyframe_selection.h"
+#include "mapping/internal/statistics.h"
 #include "mapping/internal/tracks.h"
 #include "vision/descriptor.h"
 #include "vision/extraction.h"
@@ -39,12 +40,12 @@ class SceneAppender {
 
   // Long tracks get the keyframes' room first, and lone stereo corners last.
   void Append() {
-    std::vector<const Track*> tracks;
-    for (const Track& track : scene_.tracks) tracks.push_back(&track);
+    std::vector<const SceneTrack*> tracks;
+    for (const SceneTrack& track : scene_.tracks) tracks.push_back(&track);
     std::stable_sort(tracks.begin(), tracks.end(), [](auto* a, auto* b) {
       return a->corners.size() > b->corners.size();
     });
-    for (const Track* track : tracks) AddTrack(*track);
+    for (const SceneTrack* track : tracks) AddTrack(*track);
     const auto track_of = TracksOfCorners(scene_);
     for (int i = 0; i < std::ssize(scene_.keyframes); ++i) {
       if (!IsNew(i)) continue;
@@ -62,7 +63,7 @@ class SceneAppender {
 
   int& LandmarkOf(CornerId id) { return landmark_of_[id.keyframe][id.corner]; }
 
-  void AddTrack(const Track& track) {
+  void AddTrack(const SceneTrack& track) {
     int landmark = -1;
     std::vector<CornerId> corners;
     for (const CornerId id : track.corners) {
@@ -124,7 +125,7 @@ class SceneAppender {
 
   void AddFeature(CornerId id, int feature, Keyframe& keyframe) {
     const Features& features = scene_.keyframes[id.keyframe].features;
-    const Corner& corner = scene_.corner(id);
+    const SceneCorner& corner = scene_.corner(id);
     // A robot has to detect the corner, so aligning it does not make it surer.
     Observation observation{
         keyframe.pose.id,
@@ -159,8 +160,7 @@ SceneKeyframe FixedKeyframe(const Keyframe& stored,
   SceneKeyframe keyframe{.time_ns = stored.time_ns,
                          .recording = stored.source,
                          .camera = {stored.camera, stored.imu_from_cam},
-                         .features = stored.features,
-                         .step_m = kFirstStepM};
+                         .features = stored.features};
   Pose world_from_cam = stored.pose.map_from_cam;
   world_from_cam.translation -= origin_in_map;
   keyframe.state = {
@@ -168,6 +168,23 @@ SceneKeyframe FixedKeyframe(const Keyframe& stored,
       .fixed = true};
   FindCorners(keyframe);
   return keyframe;
+}
+
+// A map does not keep the steps, but its landmarks' ranges imply them.
+void RecallSteps(const MapData& map, Scene& scene) {
+  std::vector<std::vector<double>> ranges(map.keyframes.size());
+  for (const Landmark& landmark : map.landmarks) {
+    for (const Observation& seen : landmark.observations) {
+      ranges[seen.keyframe].push_back(
+          (landmark.point_in_map -
+           map.keyframes[seen.keyframe].pose.map_from_cam.translation)
+              .norm());
+    }
+  }
+  for (size_t i = 0; i < ranges.size(); ++i) {
+    scene.keyframes[i].step_m = std::max(
+        kFirstStepM, kStepParallaxRad * MedianOf(std::move(ranges[i])));
+  }
 }
 
 }  // namespace
@@ -182,7 +199,8 @@ Scene SceneOfMap(const MapData& map) {
     taken.emplace_back(scene.keyframes.back().corners.size());
   }
   for (const Landmark& landmark : map.landmarks) {
-    Track track{.point_in_world = landmark.point_in_map - scene.origin_in_map};
+    SceneTrack track{.point_in_world =
+                         landmark.point_in_map - scene.origin_in_map};
     for (const Observation& seen : landmark.observations) {
       const auto index = static_cast<int>(seen.keyframe);
       const int corner = scene.keyframes[index].corner_of_feature[seen.feature];
@@ -201,6 +219,7 @@ Scene SceneOfMap(const MapData& map) {
     if (track.corners.size() > 1)
       scene.known_tracks.push_back(std::move(track));
   }
+  RecallSteps(map, scene);
   return scene;
 }
 

@@ -15,16 +15,15 @@ constexpr double kLongestStepM = 5;
 // After this many steps, a keyframe is no longer matched to those before it.
 constexpr double kVisitSteps = 15;
 
-// Wherever a robot retraces a path, one of its keyframes is this near.
-constexpr double kSamePlaceSteps = 1.5;
-
-// A keyframe with many tracks, of which few reach an earlier visit, shows a
-// place that has changed.
-std::vector<bool> FindChangedViews(const Scene& scene) {
-  constexpr int kManyTracks = 60;
+// Within how many steps an earlier visit's keyframe makes each one needless.
+// Wherever a robot retraces a path, one is within 1.5. It may be farther when
+// many of the keyframe's tracks reach that visit. When few of many do, the
+// place has changed, and no distance will do.
+std::vector<double> SamePlaceSteps(const Scene& scene) {
+  constexpr int kManyTracks = 100;
   constexpr double kFewShared = 0.1;
   std::vector<int> all(scene.keyframes.size()), shared(scene.keyframes.size());
-  for (const Track& track : scene.tracks) {
+  for (const SceneTrack& track : scene.tracks) {
     int oldest = track.corners[0].keyframe;
     for (const CornerId id : track.corners)
       oldest = std::min(oldest, id.keyframe);
@@ -36,11 +35,13 @@ std::vector<bool> FindChangedViews(const Scene& scene) {
       }
     }
   }
-  std::vector<bool> changed;
+  std::vector<double> steps;
   for (size_t i = 0; i < all.size(); ++i) {
-    changed.push_back(all[i] >= kManyTracks && shared[i] < kFewShared * all[i]);
+    const bool changed =
+        all[i] >= kManyTracks && shared[i] < kFewShared * all[i];
+    steps.push_back(shared[i] >= kManyTracks ? 3 : changed ? 0 : 1.5);
   }
-  return changed;
+  return steps;
 }
 
 }  // namespace
@@ -63,18 +64,19 @@ bool IsEarlierVisit(const SceneKeyframe& older, const SceneKeyframe& newer) {
 }
 
 std::vector<bool> ChooseStoredKeyframes(const Scene& scene) {
-  const std::vector<bool> changed = FindChangedViews(scene);
+  const std::vector<double> same_place = SamePlaceSteps(scene);
   std::vector<bool> stored;
   std::vector<std::pair<const SceneKeyframe*, Pose>> earlier;
   for (const SceneKeyframe& keyframe : scene.keyframes) {
     const Pose world_from_cam = keyframe.WorldFromCam();
     const auto shows_the_same = [&](const auto& other) {
       return IsEarlierVisit(*other.first, keyframe) &&
-             StepsBetween(other.second, world_from_cam, keyframe.step_m) <
-                 kSamePlaceSteps;
+             StepsBetween(other.second, world_from_cam,
+                          std::max(keyframe.step_m, other.first->step_m)) <
+                 same_place[stored.size()];
     };
     stored.push_back(
-        keyframe.state.fixed || changed[stored.size()] ||
+        keyframe.state.fixed ||
         std::none_of(earlier.begin(), earlier.end(), shows_the_same));
     if (stored.back()) earlier.emplace_back(&keyframe, world_from_cam);
   }

@@ -13,7 +13,7 @@ void RebuildTracks(const PoseSlack& slack, double feature_share, Scene& scene) {
   scene.tracks = scene.known_tracks;
   JoinTracks(MatchPairs(scene, NeighbourPairs(scene), slack, feature_share),
              slack, scene);
-  std::erase_if(scene.tracks, [&](const Track& track) {
+  std::erase_if(scene.tracks, [&](const SceneTrack& track) {
     return std::all_of(
         track.corners.begin(), track.corners.end(),
         [&](CornerId id) { return scene.keyframes[id.keyframe].state.fixed; });

@@ -26,7 +26,7 @@ Eigen::Vector2d PixelOf(const Keypoint& keypoint) {
 void MeasureRanges(const Rig& rig, std::span<const Image> images,
                    SceneKeyframe& keyframe) {
   std::vector<Keypoint> keypoints;
-  for (const Corner& corner : keyframe.corners) {
+  for (const SceneCorner& corner : keyframe.corners) {
     keypoints.push_back(keyframe.features.keypoints[corner.feature]);
   }
   const auto pixels = MatchStereo(rig, images[0], images[1], keypoints);
@@ -38,7 +38,7 @@ void MeasureRanges(const Rig& rig, std::span<const Image> images,
     if (!pixels[i]) continue;
     const auto bearing = rig.cameras[1].model.Unproject(*pixels[i]);
     if (!bearing) continue;
-    Corner& corner = keyframe.corners[i];
+    SceneCorner& corner = keyframe.corners[i];
     const Ray rays[] = {
         {Eigen::Vector3d::Zero(), corner.bearing_in_cam, sigma_rad},
         {first_from_second.translation, first_from_second.rotation * *bearing,
@@ -94,7 +94,7 @@ void FindCorners(SceneKeyframe& keyframe) {
 }
 
 std::optional<RangeFactor> RangeOf(const Scene& scene, CornerId id) {
-  const Corner& corner = scene.corner(id);
+  const SceneCorner& corner = scene.corner(id);
   if (corner.inverse_range_sigma == 0) return {};
   return RangeFactor{
       scene.keyframes[id.keyframe].camera.imu_from_cam.translation,
@@ -120,12 +120,12 @@ Bundle MakeBundle(const Scene& scene) {
       bundle.pose_links.push_back({i - 1, i, *keyframe.odometry_link});
     }
   }
-  for (const Track& track : scene.tracks) {
+  for (const SceneTrack& track : scene.tracks) {
     Bundle::Point point{track.point_in_world};
     for (const CornerId id : track.corners) {
       const Pose& body_from_cam =
           scene.keyframes[id.keyframe].camera.imu_from_cam;
-      const Corner& corner = scene.corner(id);
+      const SceneCorner& corner = scene.corner(id);
       point.views.push_back({id.keyframe,
                              {body_from_cam.translation,
                               body_from_cam.rotation * corner.bearing_in_cam,

@@ -19,7 +19,7 @@ namespace pilotage {
 
 // A point of an image. It may be described several times, at different scales
 // and angles, but it is measured once.
-struct Corner {
+struct SceneCorner {
   int feature = 0;  // The finest of its features, which gives its pixel.
   Eigen::Vector3d bearing_in_cam;
   double sigma_rad = 0;            // As detected; see Scene::BearingSigma.
@@ -36,7 +36,7 @@ struct SceneKeyframe {
   Bundle::State state;  // The body is the IMU.
   Image image;          // Of the first camera; empty in a fixed keyframe.
   Features features;
-  std::vector<Corner> corners;
+  std::vector<SceneCorner> corners;
   std::vector<int> corner_of_feature;  // -1 where the lens has no ray.
   // How far the camera has to move here for the view to change notably.
   double step_m = 0;
@@ -62,17 +62,17 @@ struct CornerId {
 };
 
 // The corners that show one point, at most one of each keyframe.
-struct Track {
+struct SceneTrack {
   std::vector<CornerId> corners;
   Eigen::Vector3d point_in_world = Eigen::Vector3d::Zero();
 };
 
 struct Scene {
   std::vector<SceneKeyframe> keyframes;
-  std::vector<Track> tracks;
+  std::vector<SceneTrack> tracks;
   // Those of the map that is being extended, whose keyframes are the fixed
   // ones.
-  std::vector<Track> known_tracks;
+  std::vector<SceneTrack> known_tracks;
   Eigen::Vector3d origin_in_map = Eigen::Vector3d::Zero();
   // The scatter of the corners about their points, over that expected of them.
   double detected_noise_scale = 1;
@@ -83,13 +83,13 @@ struct Scene {
   std::optional<Vector6d> lens_error;
   std::vector<Warning> warnings;
 
-  const Corner& corner(CornerId id) const {
+  const SceneCorner& corner(CornerId id) const {
     return keyframes[id.keyframe].corners[id.corner];
   }
 
   // How far the corner's bearing may be from its track's point, on each axis.
   double BearingSigma(CornerId id) const {
-    const Corner& seen = corner(id);
+    const SceneCorner& seen = corner(id);
     return seen.aligned_sigma_rad > 0
                ? aligned_noise_scale * seen.aligned_sigma_rad
                : detected_noise_scale * seen.sigma_rad;

@@ -28,7 +28,7 @@ Keypoint& KeypointOf(Scene& scene, CornerId id) {
 }
 
 // The corner whose viewpoint is nearest to all the others.
-CornerId MiddleCorner(const Scene& scene, const Track& track) {
+CornerId MiddleCorner(const Scene& scene, const SceneTrack& track) {
   const auto viewpoint = [&](CornerId id) -> const Eigen::Vector3d& {
     return scene.keyframes[id.keyframe].state.world_from_body.translation;
   };
@@ -72,7 +72,7 @@ void MarkAligned(Scene& scene, CornerId id, const Keypoint& patch) {
 
 using AlignmentBatches = std::map<std::pair<int, int>, AlignmentBatch>;
 
-void PlanAlignment(const Track& track, Scene& scene,
+void PlanAlignment(const SceneTrack& track, Scene& scene,
                    AlignmentBatches& batches) {
   const CornerId middle = MiddleCorner(scene, track);
   const Keypoint& patch = KeypointOf(scene, middle);
@@ -112,9 +112,9 @@ void RunAlignment(int from, int to, const AlignmentBatch& batch, Scene& scene) {
 }  // namespace
 
 void AlignTracks(Scene& scene) {
-  std::vector<Track*> tracks;
+  std::vector<SceneTrack*> tracks;
   AlignmentBatches batches;
-  for (Track& track : scene.tracks) {
+  for (SceneTrack& track : scene.tracks) {
     if (std::any_of(track.corners.begin(), track.corners.end(),
                     [&](CornerId id) {
                       return scene.keyframes[id.keyframe].image.empty();
@@ -131,7 +131,7 @@ void AlignTracks(Scene& scene) {
     RunAlignment(jobs[i]->first.first, jobs[i]->first.second, jobs[i]->second,
                  scene);
   });
-  for (Track* track : tracks) {
+  for (SceneTrack* track : tracks) {
     std::erase_if(track->corners, [&](CornerId id) {
       return scene.corner(id).aligned_sigma_rad == 0;
     });

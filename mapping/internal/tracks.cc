@@ -50,7 +50,7 @@ class TrackJoiner {
         Size(a) + Size(b) > kMaxTrackCorners) {
       return;
     }
-    Track joined{CornersWith(a)};
+    SceneTrack joined{CornersWith(a)};
     for (const CornerId id : CornersWith(b)) {
       const auto same_image = [&](CornerId other) {
         return other.keyframe == id.keyframe;
@@ -85,14 +85,14 @@ class TrackJoiner {
     return scene_.tracks[TrackOf(id)].corners;
   }
 
-  bool Fits(const Track& track) const {
+  bool Fits(const SceneTrack& track) const {
     return std::all_of(
         track.corners.rbegin(), track.corners.rend(), [&](CornerId id) {
           return CornerFits(scene_, id, track.point_in_world, slack_);
         });
   }
 
-  void Store(CornerId a, CornerId b, Track joined) {
+  void Store(CornerId a, CornerId b, SceneTrack joined) {
     if (TrackOf(b) >= 0) scene_.tracks[TrackOf(b)].corners.clear();
     int index = TrackOf(a);
     if (index < 0) {
@@ -154,12 +154,13 @@ void JoinTracks(std::span<const PairMatches> matches, const PoseSlack& slack,
 }
 
 void EraseShortTracks(Scene& scene) {
-  std::erase_if(scene.tracks,
-                [](const Track& track) { return track.corners.size() < 2; });
+  std::erase_if(scene.tracks, [](const SceneTrack& track) {
+    return track.corners.size() < 2;
+  });
 }
 
 void PruneTracks(Scene& scene) {
-  for (Track& track : scene.tracks) {
+  for (SceneTrack& track : scene.tracks) {
     std::erase_if(track.corners, [&](CornerId id) {
       return !CornerFits(scene, id, track.point_in_world, {});
     });
@@ -174,7 +175,7 @@ void MeasureNoise(bool aligned, Scene& scene) {
   constexpr double kLeastScale = 0.1;
   double squares = 0;
   double freedom = -6 * static_cast<double>(scene.keyframes.size());
-  for (const Track& track : scene.tracks) {
+  for (const SceneTrack& track : scene.tracks) {
     if (track.corners.size() < 3 ||
         (scene.corner(track.corners[0]).aligned_sigma_rad > 0) != aligned) {
       continue;

@@ -18,7 +18,7 @@ constexpr int kInheritedSamples = 128;
 
 double UsualRange(const Scene& scene) {
   std::vector<double> ranges;
-  for (const Track& track : scene.tracks) {
+  for (const SceneTrack& track : scene.tracks) {
     const SceneKeyframe& keyframe = scene.keyframes[track.corners[0].keyframe];
     ranges.push_back(
         (track.point_in_world - keyframe.state.world_from_body.translation)
@@ -33,9 +33,10 @@ Eigen::Vector3d CameraArm(const SceneKeyframe& keyframe) {
 }
 
 bool HasStereoRanges(const Scene& scene) {
-  return std::any_of(
-      scene.tracks.begin(), scene.tracks.end(),
-      [&](const Track& track) { return RangeOf(scene, track.corners[0]); });
+  return std::any_of(scene.tracks.begin(), scene.tracks.end(),
+                     [&](const SceneTrack& track) {
+                       return RangeOf(scene, track.corners[0]);
+                     });
 }
 
 // Images fix a map's shape; only the given poses say where it stands, how it is
