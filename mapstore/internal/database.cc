@@ -65,8 +65,9 @@ absl::Status FromRocksDb(const rocksdb::Status& status,
   }
   if (status.IsCorruption() || status.IsNotFound() || status.IsPathNotFound() ||
       status.IsInvalidArgument()) {
-    return absl::DataLossError(absl::StrCat(store, " is damaged (", detail,
-                                            "); restore it from a backup"));
+    return absl::DataLossError(absl::StrCat(
+        store, " is damaged (", detail,
+        "); restore a backup, into a new folder if this one no longer opens"));
   }
   return absl::InternalError(absl::StrCat("cannot use ", store, ": ", detail));
 }

@@ -1,4 +1,4 @@
-// Checks a version's records as they stream by, in a tenth of the map's memory.
+// Checks a version's records as they stream by, without holding the map.
 #pragma once
 
 #include <cstdint>

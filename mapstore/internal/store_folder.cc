@@ -112,11 +112,12 @@ absl::Status StoreFolder::Lock(const StoreOptions& options) {
   while (flock(descriptor_, (read_only_ ? LOCK_SH : LOCK_EX) | LOCK_NB) != 0) {
     if (errno != EWOULDBLOCK) return FolderError("lock", path_, errno);
     if (HeldByServer()) {
-      const std::string address = FirstLineOf(path_ / kServerFile);
-      return absl::FailedPreconditionError(absl::StrCat(
-          "a running server holds the store ", path_.string(),
-          "; use --server ", address.empty() ? "HOST:PORT" : address,
-          " in place of --store, or stop the server"));
+      std::string address = FirstLineOf(path_ / kServerFile);
+      if (address.empty() || address.ends_with(":0")) address = "HOST:PORT";
+      return absl::FailedPreconditionError(
+          absl::StrCat("a running server holds the store ", path_.string(),
+                       "; use --server ", address,
+                       " in place of --store, or stop the server"));
     }
     if (std::chrono::steady_clock::now() >= deadline) {
       return absl::UnavailableError(absl::StrCat(
