@@ -1,18 +1,20 @@
+#include <algorithm>
 #include <iostream>
 #include <memory>
 #include <nlohmann/json.hpp>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
+#include "cli/build/flags.h"
 #include "cli/evaluate/commands.h"
 #include "cli/output.h"
 #include "evaluation/simulated_recording.h"
 #include "evaluation/simulation/rigs.h"
 #include "formats/calibration.h"
-#include "geometry/rotation.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -26,7 +28,7 @@ struct SimulateArguments {
   bool stereo = false;
   std::string size;
   std::vector<std::string> calibration;
-  std::string pose_sigma = "0,0";
+  std::string pose_sigma;
   bool png = false;
   bool json = false;
   SimulatedRecordingOptions recording;
@@ -67,15 +69,13 @@ absl::StatusOr<SimulatedRecordingOptions> SimulatedRecordingFrom(
   SimulatedRecordingOptions options = arguments.recording;
   options.drive.seed = arguments.seed;
   if (arguments.png) options.writer.encoding = ImageEncoding::kPng;
-  const std::pair<std::string, std::string> sigmas =
-      absl::StrSplit(arguments.pose_sigma, absl::MaxSplits(',', 1));
-  if (!absl::SimpleAtod(sigmas.first, &options.pose_sigma_m) ||
-      !absl::SimpleAtod(sigmas.second, &options.pose_sigma_rad)) {
-    return absl::InvalidArgumentError(
-        absl::StrFormat("--pose-sigma is \"%s\"; need METRES,DEGREES",
-                        Printable(arguments.pose_sigma)));
+  PILOTAGE_ASSIGN_OR_RETURN(
+      const auto accuracy,
+      GivenPoseFlags{.sigma = arguments.pose_sigma}.Accuracy());
+  if (accuracy) {
+    options.pose_sigma_m = accuracy->sigma_m;
+    options.pose_sigma_rad = accuracy->sigma_rad;
   }
-  options.pose_sigma_rad *= kRadiansPerDegree;
   PILOTAGE_RETURN_IF_ERROR(options.Validate());
   return options;
 }

@@ -84,10 +84,10 @@ void AddMapFromAbove(const MapOverview& map, Page* page) {
   }
   plot.layers.push_back(weak);
   page->AddPlots({plot});
-  if (!map.info.description.gravity_aligned) {
+  if (view.tilted()) {
     page->AddParagraph(
-        "This map is not known to be gravity-aligned, so it is drawn in the "
-        "plane of its keyframes.");
+        "This map is not gravity-aligned, so it is drawn in the plane of its "
+        "keyframes.");
   }
 }
 

@@ -27,12 +27,16 @@ dl div, figure, .table { background: #fff; border: 1px solid #dde1e7;
 dl div { flex: 1 1 130px; padding: 10px 14px; }
 dt { color: #566172; font-size: 13px; }
 dd { margin: 0; font-size: 22px; font-weight: 600; }
-figure { flex: 1 1 300px; min-width: 0; margin: 0; padding: 10px 12px 6px; }
+figure { flex: 1 1 300px; min-width: 0; margin: 0; padding: 10px 12px 6px;
+         overflow-x: auto; }
 figcaption { display: flex; flex-wrap: wrap; gap: 2px 14px; font-size: 13px;
              align-items: baseline; color: #566172; }
 figcaption b { margin-right: auto; font-size: 14px; color: #1c2430; }
-figcaption i { display: inline-block; width: 10px; height: 10px;
-               margin-right: 5px; border-radius: 3px; }
+figcaption i { display: inline-block; margin-right: 5px; width: 10px;
+               height: 10px; background: currentColor; vertical-align: middle; }
+figcaption i.line { width: 16px; height: 3px; }
+figcaption i.dot { width: 8px; height: 8px; border-radius: 50%; }
+figcaption i.ring { background: none; border: 2px solid; border-radius: 50%; }
 figure > svg { display: block; width: 100%; height: auto; }
 svg text { font-size: 12px; fill: #566172; }
 svg path { fill: none; stroke-linecap: round; stroke-linejoin: round; }

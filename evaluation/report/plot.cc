@@ -126,6 +126,12 @@ std::string LayerSvg(const PlotLayer& layer, const PlotAxes& axes) {
   return DotsSvg(layer, axes);
 }
 
+const char* SwatchClass(Mark mark) {
+  if (mark == Mark::kLine) return "line";
+  if (mark == Mark::kRings) return "ring";
+  return mark == Mark::kBand ? "area" : "dot";
+}
+
 }  // namespace
 
 bool Plot::empty() const {
@@ -140,8 +146,9 @@ std::string Plot::Html(int width_px) const {
     if (!HasPoints(layer)) continue;
     drawing += LayerSvg(layer, axes);
     if (layer.legend.empty()) continue;
-    absl::StrAppend(&legend, "<span><i style=\"background:", layer.colour,
-                    "\"></i>", EscapeHtml(layer.legend), "</span>");
+    absl::StrAppend(&legend, "<span><i class=\"", SwatchClass(layer.mark),
+                    "\" style=\"color:", layer.colour, "\"></i>",
+                    EscapeHtml(layer.legend), "</span>");
   }
   return absl::StrCat("<figure><figcaption><b>", EscapeHtml(title), "</b>",
                       legend, "</figcaption>", axes.Svg(drawing),

@@ -24,7 +24,7 @@ inline constexpr char kPaleGrey[] = "#c9cfd8";
 inline constexpr char kInk[] = "#1c2430";
 
 enum class PlotScale {
-  kLinear,       // y includes 0.
+  kLinear,       // Both axes include 0.
   kLogarithmic,  // Of y.
   kEqual,        // A metre is as long on both axes.
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
@@ -65,7 +66,8 @@ void AddTimingSection(const RunPlots& plots, const RunContext& context,
   page->AddHeading("Timing");
   page->AddPlots({latency});
   ReportRows rows = {{"Stage", "In all", "A frame"}};
-  for (const auto& [stage, seconds] : context.stage_seconds) {
+  for (auto [stage, seconds] : context.stage_seconds) {
+    if (!stage.empty()) stage[0] = absl::ascii_toupper(stage[0]);
     rows.push_back({stage, absl::StrFormat("%.2f s", seconds),
                     absl::StrFormat("%.2f ms", 1e3 * seconds / frames)});
   }
@@ -162,7 +164,7 @@ std::string RunReport::Html(const RunContext& context) const {
                      PercentOf(frames_by_status_[status], frames_)));
   }
   page.AddParagraph(absl::StrCat("Frames: ", absl::StrJoin(shares, ", "),
-                                 ". The run ended as ", last_reason_));
+                                 ". The run ended as ", last_reason_, "."));
   if (!context.truth.empty()) AddErrorSection(plots, &page);
   page.AddHeading("Uncertainty and matches");
   page.AddPlots(plots.Uncertainty());

@@ -12,9 +12,11 @@ namespace pilotage {
 namespace {
 
 constexpr int kLeftPx = 58;
-constexpr int kRightPx = 14;
+constexpr int kRightPx = 20;
 constexpr int kTopPx = 8;
 constexpr int kBottomPx = 38;
+// Narrower than this, its labels could not be read, so the figure scrolls.
+constexpr int kSmallestWidthPercent = 60;
 
 // The next of 1, 2, 5, 10, 20...
 double RoundStep(double at_least) {
@@ -58,7 +60,7 @@ void PlotAxes::FitLayers() {
       ys.push_back(scaled.y());
     }
     if (xs.empty()) continue;
-    const double left_out = layer.mark == Mark::kBackdrop ? 0.03 : 0;
+    const double left_out = layer.mark == Mark::kBackdrop ? 0.01 : 0;
     Eigen::Vector2d low(QuantileOf(xs, left_out), QuantileOf(ys, left_out));
     Eigen::Vector2d high(QuantileOf(xs, 1 - left_out),
                          QuantileOf(ys, 1 - left_out));
@@ -98,6 +100,7 @@ void PlotAxes::PadBounds() {
     high = 1.08 * std::max(high, 0.0);
     if (high == low) high = 1;
   }
+  bounds_.min().x() = std::min(bounds_.min().x(), 0.0);
   if (bounds_.sizes().x() == 0) bounds_.max().x() += 1;
 }
 
@@ -149,8 +152,10 @@ std::string PlotAxes::Ticks(int axis) const {
 std::string PlotAxes::Svg(const std::string& drawing) const {
   return absl::StrCat(
       absl::StrFormat(
-          R"(<svg viewBox="%d %d %d %d" role="img" aria-label="%s">)", -kLeftPx,
-          -kTopPx, width_px_, plot_.height_px, EscapeHtml(plot_.title)),
+          R"(<svg viewBox="%d %d %d %d" role="img" aria-label="%s" )"
+          R"(style="min-width:%dpx">)",
+          -kLeftPx, -kTopPx, width_px_, plot_.height_px,
+          EscapeHtml(plot_.title), kSmallestWidthPercent * width_px_ / 100),
       Ticks(0), Ticks(1),
       absl::StrFormat(
           R"(<text x="%g" y="%g" text-anchor="middle">%s</text>)"

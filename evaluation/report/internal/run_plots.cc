@@ -139,7 +139,7 @@ Plot RunPlots::FromAbove() const {
   }
   const Eigen::Vector2d gap(kPlotGap, kPlotGap);
   StatusLines lines;
-  PlotLayer truth{Mark::kLine, {}, kInk, "truth", 0.8};
+  PlotLayer truth{Mark::kLine, {}, kInk, "truth", 1.2};
   PlotLayer start{Mark::kDots, {}, kInk, "start", 9};
   for (size_t i = 0; i < samples_.size(); ++i) {
     const Eigen::Vector2d point =
@@ -150,8 +150,8 @@ Plot RunPlots::FromAbove() const {
     truth.points.push_back(truths_[i] ? view(truths_[i]->translation) : gap);
     if (transforms[i] && start.points.empty()) start.points.push_back(point);
   }
-  lines.AddTo(&plot, 3.5);
   plot.layers.push_back(truth);
+  lines.AddTo(&plot, 3);
   plot.layers.push_back(start);
   return plot;
 }

@@ -23,6 +23,9 @@ class TopView {
 
   PlotLayer Landmarks(const MapOverview& map) const;
 
+  // Whether its axes are not the map's x and y.
+  bool tilted() const { return !along_z_; }
+
  private:
   bool along_z_;
   Eigen::Matrix<double, 2, 3> view_from_map_;

@@ -2,7 +2,6 @@
 
 #include <malloc.h>
 
-#include <ctime>
 #include <deque>
 #include <utility>
 
@@ -12,10 +11,8 @@
 namespace pilotage {
 namespace {
 
-double StudyThreadSeconds() {
-  timespec now{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) + ToSeconds(now.tv_nsec);
+double SecondsSpent(const Localizer& localizer) {
+  return localizer.stage_times().filter_s + localizer.stage_times().matching_s;
 }
 
 int64_t HeapBytesInUse() {
@@ -110,10 +107,10 @@ absl::StatusOr<TrialRun> RunTrial(Trial trial, FilterKind kind,
     if (frame == 0 && trial.starts_from_truth) {
       localizer->StartFrom(step.time_ns, step.truth);
     }
-    const double before_s = StudyThreadSeconds();
+    const double before_s = SecondsSpent(*localizer);
     for (const ImuSample& sample : step.imu) localizer->AddImu(sample);
     PILOTAGE_RETURN_IF_ERROR(localizer->AddFrame(std::move(step.frame)));
-    const double spent_s = StudyThreadSeconds() - before_s;
+    const double spent_s = SecondsSpent(*localizer) - before_s;
     const int64_t tenth = 10 * frame / trial.frames;
     run.cpu_s += spent_s;
     if (tenth == 1) run.early_cpu_s += spent_s;
