@@ -2,6 +2,10 @@
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(absl REQUIRED)
 find_package(Threads REQUIRED)
+if(PILOTAGE_CLIENT_ONLY)
+  return()
+endif()
+
 find_package(PkgConfig REQUIRED)
 find_package(hwy REQUIRED)
 find_package(nlohmann_json REQUIRED)

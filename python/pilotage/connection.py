@@ -1,5 +1,7 @@
 """How a server is reached."""
 
+import contextlib
+import functools
 import ipaddress
 import os
 import pathlib
@@ -90,9 +92,10 @@ class Connection:
             options.append(("grpc.ssl_target_name_override", server_name))
         if tls:
             credentials = grpc.ssl_channel_credentials(_read(ca), _read(key), _read(cert))
-            self._channel = grpc.secure_channel(address, credentials, options)
+            self._open = functools.partial(grpc.secure_channel, address, credentials, options)
         else:
-            self._channel = grpc.insecure_channel(address, options)
+            self._open = functools.partial(grpc.insecure_channel, address, options)
+        self._channel = self._open()
 
     def __enter__(self) -> "Connection":
         return self
@@ -119,10 +122,15 @@ class Connection:
         except grpc.RpcError as error:
             raise self.explain(error) from None
 
-    def stream(self, method: str, requests: Iterator[bytes], response_type: Any) -> Any:
-        """Starts a two-way RPC. The result yields the responses, and can be cancelled."""
-        rpc = self._channel.stream_stream(f"/pilotage.v1.{method}", None, response_type.FromString)
-        return rpc(requests, metadata=self._metadata)
+    @contextlib.contextmanager
+    def stream(self, method: str, requests: Iterator[bytes], response_type: Any) -> Iterator[Any]:
+        """A two-way RPC, which yields the responses and can be cancelled.
+
+        It gets a new channel: one that has failed takes seconds to notice that its server is back.
+        """
+        with self._open() as channel:
+            rpc = channel.stream_stream(f"/pilotage.v1.{method}", None, response_type.FromString)
+            yield rpc(requests, metadata=self._metadata)
 
     def explain(self, error: grpc.RpcError) -> PilotageError:
         """A failure of the network names the address."""

@@ -193,22 +193,20 @@ class Session:
 
     def _stream_once(self) -> PilotageError | None:
         with self._changed:
-            if self._ended:
-                return None
             if self._outbox.checkpoint is not None:
                 self._hello.resume.CopyFrom(self._outbox.checkpoint)
             self._outbox.rewind()
-            self._call = self._connection.stream(
-                "SessionService/Localize",
-                self._requests(_serialized(hello=self._hello), self._stream),
-                session_pb2.SessionResponse)
+            requests = self._requests(_serialized(hello=self._hello), self._stream)
         try:
-            for response in self._call:
-                self._receive(response)
+            with self._connection.stream("SessionService/Localize", requests,
+                                         session_pb2.SessionResponse) as self._call:
+                if self._ended:  # Closed just now, too early to cancel this call.
+                    return None
+                for response in self._call:
+                    self._receive(response)
         except grpc.RpcError as error:
             return self._connection.explain(error)
         finally:
-            self._call.cancel()
             with self._changed:
                 self._stream += 1
                 self._changed.notify_all()

@@ -3,9 +3,10 @@ import {paintPlan, paintRobots} from './painter.js';
 
 const MIN_SCALE = 1e-3;  // Pixels a metre.
 const MAX_SCALE = 5e3;
-const MARGIN_PX = 56;
+const MARGIN_PX = 72;
 const MIN_SPAN_M = 8;
 const PICK_PX = 14;
+const CLICK_PX = 4;  // A press that moves less is a click.
 
 const element = (id) => document.getElementById(id);
 
@@ -157,13 +158,14 @@ export class MapView {
       const other = [...pressed].find(([id]) => id !== pointerId)?.[1];
       pressed.set(pointerId, [x, y]);
       travelPx += Math.hypot(x - lastX, y - lastY);
+      if (travelPx < CLICK_PX) return;
       if (!other) return this.pan(x - lastX, y - lastY);
       const gap = (atX, atY) => Math.max(1, Math.hypot(atX - other[0], atY - other[1]));
       this.zoom(gap(x, y) / gap(lastX, lastY), ...other);
     };
     canvas.onpointerup = canvas.onpointercancel = (event) => pressed.delete(event.pointerId);
     canvas.onclick = (event) => {
-      if (travelPx < 4) onPick(this.#robotAt(event.offsetX, event.offsetY));
+      if (travelPx < CLICK_PX) onPick(this.#robotAt(event.offsetX, event.offsetY));
     };
     canvas.addEventListener('wheel', (event) => {
       event.preventDefault();

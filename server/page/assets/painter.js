@@ -87,20 +87,19 @@ function paintMark(context, {x, y, heading, colour}, size) {
 function paintLabels(context, robots, camera) {
   const taken = [];
   context.font = '12px system-ui, sans-serif';
-  context.fillStyle = INK;
-  context.strokeStyle = '#fff';
-  context.lineWidth = 4;
   for (const {marker, x, y} of robots) {
     const letters = [...marker.robot.name];
     const text = letters.slice(0, MAX_LABEL_LETTERS).join('') +
         (letters.length > MAX_LABEL_LETTERS ? '…' : '');
     const {width} = context.measureText(text);
-    const left = x + 17 + width < camera.width ? x + 17 : x - 17 - width;
+    const left = x + 24 + width < camera.width ? x + 18 : x - 18 - width;
     const covers = (box) =>
-      Math.abs(box.y - y) < 14 && left < box.left + box.width && box.left < left + width;
+      Math.abs(box.y - y) < 16 && left < box.left + box.width && box.left < left + width;
     if (taken.some(covers)) continue;
     taken.push({left, width, y});
-    context.strokeText(text, left, y + 4);
+    context.fillStyle = '#ffffffe8';
+    context.fillRect(left - 3, y - 8, width + 6, 16);
+    context.fillStyle = INK;
     context.fillText(text, left, y + 4);
   }
 }

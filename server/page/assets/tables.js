@@ -91,10 +91,11 @@ export function showRobots(robots, chosen, onChoose) {
 
 export function showVersions(versions, robots, chosen, onChoose) {
   element('versions-panel').hidden = !versions.length;
-  fillTable(element('versions'), versions.map(({map, active, published_ms, keyframes}) => ({
-    key: map,
-    cells: [map, active ? 'active' : '', dates.format(published_ms), keyframes.toLocaleString(),
-            String(robots.filter((robot) => robot.map === map).length)],
-    classes: {chosen: map === chosen},
+  fillTable(element('versions'), versions.map((row) => ({
+    key: row.map,
+    cells: [row.name, `${row.version}${row.active ? ' active' : ''}`,
+            dates.format(row.published_ms), row.keyframes.toLocaleString(),
+            String(robots.filter((robot) => robot.map === row.map).length)],
+    classes: {chosen: row.map === chosen, active: row.active},
   })), onChoose);
 }

@@ -60,6 +60,8 @@ std::string VersionsJson(const std::vector<MapInfo>& versions) {
   nlohmann::json json = nlohmann::json::array();
   for (const MapInfo& version : versions) {
     json.push_back({{"map", version.ref.ToString()},
+                    {"name", version.ref.name},
+                    {"version", version.ref.version},
                     {"active", version.active},
                     {"published_ms", version.published_ns / 1'000'000},
                     {"keyframes", version.keyframes}});

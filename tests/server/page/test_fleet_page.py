@@ -213,7 +213,7 @@ def test_robots_on_a_map_that_is_not_gravity_aligned(server, page):
             [MARKUP, "localized", f"{MARKUP}@2", "2.0 cm", "12 ms"],
             ["forklift-4", "localized", "plant@1", "2.0 cm", "12 ms"]]
         assert [(row[0], row[1], row[4]) for row in page.rows("versions")] == [
-            (f"{MARKUP}@1", "", "0"), (f"{MARKUP}@2", "active", "3"), ("plant@1", "active", "1")]
+            (MARKUP, "1", "0"), (MARKUP, "2 active", "3"), ("plant", "1 active", "1")]
         page.keep("tilted")
         page.resize(390, 800)
         assert page.evaluate("document.documentElement.scrollWidth") <= 390

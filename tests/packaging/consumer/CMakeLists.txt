@@ -1,0 +1,20 @@
+# A project outside Pilotage. It takes the client from a git URL, or all from an installed package.
+cmake_minimum_required(VERSION 3.22)
+project(consumer LANGUAGES CXX)
+
+if(PILOTAGE_URL)
+  include(FetchContent)
+  set(PILOTAGE_CLIENT_ONLY ON CACHE BOOL "")
+  FetchContent_Declare(pilotage GIT_REPOSITORY ${PILOTAGE_URL} GIT_TAG main)
+  FetchContent_MakeAvailable(pilotage)
+else()
+  find_package(pilotage 0.1 REQUIRED COMPONENTS client estimator localizer)
+  if(NOT EXISTS ${pilotage_PROTO_DIR}/pilotage/v1/session.proto)
+    message(FATAL_ERROR "no .proto files in ${pilotage_PROTO_DIR}")
+  endif()
+  add_executable(on_board on_board.cc ${EVERY_HEADER})
+  target_link_libraries(on_board PRIVATE pilotage::estimator pilotage::localizer)
+endif()
+
+add_executable(robot robot.cc)
+target_link_libraries(robot PRIVATE pilotage::client)

@@ -1,0 +1,205 @@
+"""The Python client, installed with pip, against the real server."""
+
+import importlib.metadata
+import time
+
+import numpy as np
+import pytest
+import yaml
+
+from python_client import installed_client
+from servers import Server, fleet, free_port, wait_for
+
+
+@pytest.fixture(scope="module")
+def client():
+    return installed_client()
+
+
+@pytest.fixture
+def server(pilotage, site, tmp_path):
+    with Server(pilotage, "--store", site.copy_store(tmp_path)) as server:
+        yield server
+
+
+@pytest.fixture
+def drive(client, site):
+    return Drive(client, site.drive)
+
+
+class Drive:
+    """The first six seconds of a recording."""
+
+    def __init__(self, client, folder):
+        camera, imu = (yaml.safe_load((folder / "mav0" / name / "sensor.yaml").read_text())
+                       for name in ("cam0", "imu0"))
+        imu_from_cam = client.Pose.from_matrix(np.reshape(camera["T_BS"]["data"], (4, 4)))
+        self.rig = client.Rig(
+            [client.Camera(*camera["resolution"], *camera["intrinsics"], imu_from_cam, "radtan",
+                           np.array(camera["distortion_coefficients"], float))],
+            client.ImuNoise(*(float(imu[f"{sensor}_{kind}"])
+                              for sensor in ("gyroscope", "accelerometer")
+                              for kind in ("noise_density", "random_walk"))))
+        self.images = sorted((folder / "mav0/cam0/data").iterdir())[:60]
+        self.stamps = [int(image.stem) for image in self.images]
+        table = np.loadtxt(folder / "mav0/imu0/data.csv", delimiter=",", dtype=str)
+        self._imu_ns, self._imu = table[:, 0].astype(np.int64), table[:, 1:].astype(float)
+        self._truth = np.loadtxt(folder / "truth.tum")
+
+    def play(self, session, frames=range(60), view=lambda file: file.read_bytes()):
+        ends = [0, *np.searchsorted(self._imu_ns, self.stamps, side="right")]
+        for i in frames:
+            due = slice(ends[i], ends[i + 1])
+            session.add_imu(self._imu_ns[due], self._imu[due, :3], self._imu[due, 3:])
+            session.add_frame(self.stamps[i], view(self.images[i]))
+
+    def error_m(self, estimate):
+        true = self._truth[np.abs(self._truth[:, 0] - estimate.time_ns / 1e9).argmin(), 1:4]
+        return np.linalg.norm(estimate.map_from_imu.pose.translation - true)
+
+
+def replay(client, server, drive, **play):
+    with client.Connection(server.address) as connection:
+        with client.Session(connection, drive.rig, map="site", replay=True) as session:
+            drive.play(session, **play)
+            return session.finish(), session.estimates()
+
+
+def test_it_has_the_programs_version_and_is_typed(client, pilotage):
+    assert pilotage("--version").stdout.split() == [
+        "pilotage", importlib.metadata.version("pilotage")]
+    files = {file.name for file in importlib.metadata.files("pilotage")}
+    assert {"py.typed", "session_pb2.pyi"} <= files
+
+
+def test_a_replay_is_localized(client, server, drive):
+    summary, estimates = replay(client, server, drive)
+    assert [estimate.frame_time_ns for estimate in estimates] == drive.stamps
+    assert estimates[0].status is client.Status.INITIALIZING and estimates[0].motion is None
+    last = estimates[-1]
+    assert last.status is client.Status.LOCALIZED and drive.error_m(last) < 0.1
+    assert np.linalg.eigvalsh(last.map_from_imu.covariance).min() > 0
+    assert np.allclose(last.map_from_local.pose.matrix @ last.motion.local_from_imu.pose.matrix,
+                       last.map_from_imu.pose.matrix)
+    assert summary.stage_cpu_s["tracking"] > 0
+
+
+@pytest.mark.parametrize("convert", [
+    np.asfortranarray, lambda grey: np.dstack([grey] * 3),
+    lambda grey: (grey.astype(np.uint16) << 8).astype(">u2")], ids=["grey", "bgr", "16-bit"])
+def test_arrays_serve_as_images(client, server, drive, convert):
+    images = pytest.importorskip("PIL.Image")
+    summary, estimates = replay(client, server, drive,
+                                view=lambda file: convert(np.asarray(images.open(file))))
+    assert not summary.fault_counts and drive.error_m(estimates[-1]) < 0.1
+
+
+def test_tracks_serve_in_place_of_images(client, server, drive):
+    pixels = np.random.default_rng(1).uniform((20, 20), (356, 220), (100, 2))
+    with client.Connection(server.address) as connection, client.Session(
+            connection, drive.rig, replay=True) as session:
+        for time_ns in range(5_000_000, 3_000_000_000, 5_000_000):  # A robot at rest.
+            session.add_imu(time_ns, [0, 0, 0], [0, 0, 9.81])
+            if time_ns % 100_000_000 == 0:
+                session.add_frame(time_ns, client.Tracks(np.arange(100)[::-1] * 7, pixels))
+        session.finish()
+        last = session.estimates()[-1]
+    assert last.tracks == 100 and last.status is client.Status.ODOMETRY
+
+
+def test_it_resumes_when_the_server_is_killed(client, server, drive):
+    warnings, estimates = [], []
+    with client.Connection(server.address) as connection, client.Session(
+            connection, drive.rig, map="site", replay=True, on_warning=warnings.append) as session:
+        drive.play(session, range(48))
+        wait_for(lambda: estimates.extend(session.estimates()) or len(estimates) > 45, "answers")
+        server.kill()
+        server.restart()
+        drive.play(session, range(48, 60))
+        session.finish()
+        estimates += session.estimates()
+    assert [estimate.frame_time_ns for estimate in estimates] == drive.stamps
+    assert session.reconnects == 1 and "link_lost" in [warning.code for warning in warnings]
+    odometry = np.array([estimate.motion.odom_from_imu.translation for estimate in estimates[40:]])
+    assert np.linalg.norm(np.diff(odometry, 2, axis=0), axis=1).max() < 0.05
+    assert estimates[-1].status is client.Status.LOCALIZED and drive.error_m(estimates[-1]) < 0.1
+
+
+def test_a_live_session_drops_old_frames_but_no_samples(client, server, drive):
+    server.stop()
+    with client.Connection(server.address) as connection, client.Session(
+            connection, drive.rig) as session:
+        drive.play(session, range(30))
+        time.sleep(0.6)
+        server.restart()
+        wait_for(lambda: server.events("session_started"), "the session")
+        drive.play(session, [30])
+        assert "imu_gap" not in session.finish().fault_counts
+        assert [estimate.frame_time_ns for estimate in session.estimates()] == [drive.stamps[30]]
+        assert session.dropped_frames == 30
+
+
+def test_commands_reach_the_server(client, pilotage, server, drive):
+    warnings = []
+    with client.Connection(server.address) as connection, client.Session(
+            connection, drive.rig, robot="<b>é", on_warning=warnings.append) as session:
+        session.change_map("nowhere")
+        session.reset()
+        session.set_hint(client.UncertainPose(client.Pose.from_matrix(np.eye(4)), -np.eye(6)))
+        session.change_map("site")
+        wait_for(lambda: fleet(pilotage, server.address).get("<b>é", {}).get("map") == "site",
+                 "the map to change")
+        session.finish()
+    assert [warning.code for warning in warnings] == ["map_refused", "hint_refused"]
+
+
+def test_failures_are_raised_with_their_cause(client, server, drive):
+    with client.Connection(server.address) as connection:
+        with pytest.raises(client.PilotageError, match="NOT_FOUND.*nowhere"):
+            client.Session(connection, drive.rig, map="nowhere").estimates(wait_s=30)
+    address = f"127.0.0.1:{free_port()}"
+    with client.Connection(address) as connection:
+        with pytest.raises(client.PilotageError, match=f"UNAVAILABLE: {address}"):
+            drive.play(client.Session(connection, drive.rig, replay=True, retry_for_s=0.3))
+
+
+def test_bad_arrays_are_refused_at_the_call(client, server, drive):
+    with client.Connection(server.address) as connection, client.Session(
+            connection, drive.rig) as session:
+        for mistake, words in [
+                (lambda: session.add_imu(1.5, [0, 0, 0], [0, 0, 9.8]), "time_ns is float64"),
+                (lambda: session.add_imu([1, 2], np.zeros((3, 2)), np.zeros((2, 3))), "gyro has"),
+                (lambda: session.add_frame(1, np.zeros((240, 376))), "image is float64"),
+                (lambda: session.add_frame(1, client.Tracks([1], np.zeros((2, 2)))), "pixels has"),
+                (lambda: client.Pose.from_matrix(np.diag([1, 1, -1, 1])), "rotation")]:
+            with pytest.raises(ValueError, match=words):
+                mistake()
+        session.add_imu(1, [0, 0, 0], [0, 0, 9.8])
+        assert session.finish().fault_counts == {}
+
+
+def test_tls_and_tokens(client, pilotage, site, drive, tmp_path):
+    pilotage("credentials", tmp_path)
+    tls = {"ca": tmp_path / "ca.pem", "cert": tmp_path / "client.pem",
+           "key": tmp_path / "client.key"}
+    token = (tmp_path / "robot.token").read_text()
+    with Server(pilotage, "--store", site.copy_store(tmp_path), "--client-ca", tls["ca"],
+                "--tls-cert", tmp_path / "server.pem", "--tls-key", tmp_path / "server.key",
+                "--tokens", tmp_path / "tokens.json") as server:
+        with client.Connection(server.address, token=token, **tls) as connection:
+            assert [(map.name, map.version) for map in connection.maps()] == [("site", 1)]
+            client.Session(connection, drive.rig, map="site").finish()
+        with client.Connection(server.address, **tls) as connection:
+            with pytest.raises(client.PilotageError, match="UNAUTHENTICATED"):
+                client.Session(connection, drive.rig).finish()
+    # Making a connection uses no network.
+    with pytest.raises(ValueError, match="unencrypted"):
+        client.Connection("site.example:7450", token=token)
+
+
+@pytest.mark.parametrize("quaternion", [(0, 0, 0, 1), (1, 0, 0, 0), (0, 0.6, 0.8, 0),
+                                        (1e-9, 0, 0, 1), (0.5, -0.5, 0.5, 0.5)])
+def test_poses_survive_a_matrix(client, quaternion):
+    pose = client.Pose.from_matrix(client.Pose(np.array([1, 2, 3]), np.array(quaternion)).matrix)
+    assert np.allclose(pose.translation, [1, 2, 3])
+    assert abs(pose.quaternion @ quaternion) == pytest.approx(1, abs=1e-12)
