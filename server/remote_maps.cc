@@ -206,11 +206,14 @@ class RemoteMaps final : public MapRepository {
     grpc::ClientContext call;
     server_->connection.Prepare(call);
     Response response;
-    const auto writer = (server_->stub.*method)(&call, &response);
+    // Indexing a large map takes a while, and a proxy would end an idle call.
+    std::unique_ptr<grpc::ClientWriter<Request>> writer;
     const absl::Status sent = SendInChunks(bytes, [&](std::string chunk) {
+      if (writer == nullptr) writer = (server_->stub.*method)(&call, &response);
       request.set_data(std::move(chunk));
       return writer->Write(request);
     });
+    if (writer == nullptr) return sent;
     const bool our_fault = !sent.ok() && !absl::IsCancelled(sent);
     if (our_fault) call.TryCancel();
     if (sent.ok()) writer->WritesDone();

@@ -9,6 +9,7 @@
 #include "absl/strings/str_join.h"
 #include "absl/time/time.h"
 #include "cli/output.h"
+#include "cli/robots/table.h"
 #include "geometry/rotation.h"
 
 namespace pilotage {
@@ -132,12 +133,6 @@ void PrintMapQuality(const MapQuality& quality) {
   }
 }
 
-// In characters, not bytes.
-size_t MapNameWidth(const std::string& name) {
-  return std::count_if(name.begin(), name.end(),
-                       [](char byte) { return (byte & 0xc0) != 0x80; });
-}
-
 }  // namespace
 
 void PrintMapInfo(const MapInfo& info, bool json) {
@@ -171,24 +166,17 @@ void PrintMapList(const std::vector<MapInfo>& versions, bool json) {
     std::cout << "There are no maps yet; `pilotage map build` makes one.\n";
     return;
   }
-  size_t width = 4;
+  std::vector<std::vector<std::string>> rows = {
+      {"NAME", "VERSION", "ACTIVE", "KEYFRAMES", "LANDMARKS", "SIZE", "ROBOTS",
+       "PUBLISHED"}};
   for (const MapInfo& info : versions) {
-    width = std::max(width, MapNameWidth(Printable(info.ref.name)));
+    rows.push_back({info.ref.name, absl::StrCat(info.ref.version),
+                    info.active ? "yes" : "no", absl::StrCat(info.keyframes),
+                    absl::StrCat(info.landmarks),
+                    ByteCountText(info.disk_bytes),
+                    absl::StrCat(info.robots.size()), PublishedText(info)});
   }
-  const auto padded = [&](const std::string& name) {
-    return name + std::string(width - MapNameWidth(name), ' ');
-  };
-  std::cout << padded("NAME")
-            << "  VERSION  ACTIVE  KEYFRAMES  LANDMARKS       SIZE  ROBOTS  "
-               "PUBLISHED\n";
-  for (const MapInfo& info : versions) {
-    std::cout << absl::StrFormat("%s  %7d  %-6s  %9d  %9d  %9s  %6d  %s\n",
-                                 padded(Printable(info.ref.name)),
-                                 info.ref.version, info.active ? "yes" : "",
-                                 info.keyframes, info.landmarks,
-                                 ByteCountText(info.disk_bytes),
-                                 info.robots.size(), PublishedText(info));
-  }
+  std::cout << FormatTable(rows);
 }
 
 void PrintMapChanges(const std::string& done,

@@ -3,6 +3,7 @@
 #include <grpcpp/grpcpp.h>
 
 #include <chrono>
+#include <iostream>
 #include <thread>
 
 #include "mapstore/map_store.h"
@@ -191,11 +192,17 @@ TEST_F(MapServiceTest, SessionsOpenWhileTheServerIsAwayAndRecover) {
   const auto matcher = Must(fresh_worker->Open({"site", 1}, "c")).matcher;
   EXPECT_TRUE(absl::IsUnavailable(matcher->Match(query_).status()));
 
+  // Long enough for gRPC's own backoff to pass a second.
+  std::this_thread::sleep_for(std::chrono::seconds(3));
   Start();
+  const auto back = std::chrono::steady_clock::now();
   int tries = 0;
   while (!matcher->Match(query_).ok() && ++tries < 100) {
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
   }
+  const std::chrono::duration<double> taken =
+      std::chrono::steady_clock::now() - back;
+  std::cout << "Recovered after " << taken.count() << " s\n";
   EXPECT_FALSE(Must(matcher->Match(query_)).matches.empty());
 }
 
