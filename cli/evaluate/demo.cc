@@ -151,7 +151,7 @@ class Demo {
     std::vector<std::future<absl::Status>> running;
     for (const DemoRobot& robot : fleet_) {
       running.push_back(std::async(std::launch::async, [&, robot] {
-        const absl::Status status = DriveLive(place_, robot, one_has_ended);
+        absl::Status status = DriveLive(place_, robot, one_has_ended);
         one_has_ended = true;
         return status;
       }));
