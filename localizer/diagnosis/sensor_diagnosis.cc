@@ -27,8 +27,9 @@ class ClockCheck {
 
   void Judge(const Rig& rig, bool at_end, Findings& findings) {
     const auto& [imu, camera] = ranges_;
-    if (settled_ || std::min(imu.count, camera.count) < (at_end ? 2 : 20))
-      return;
+    // The first samples of a later clock release every waiting frame, and after
+    // those there may be no estimate left to carry a warning.
+    if (settled_ || imu.count < 2 || camera.count < (at_end ? 2 : 20)) return;
     const double offset_s = ToSeconds(rig.time_offset_ns);
     const double gap_s =
         std::max(ToSeconds(camera.first_ns - imu.last_ns) + offset_s,
