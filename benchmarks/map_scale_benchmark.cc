@@ -4,7 +4,7 @@
 //
 // Publishes simulated maps of KEYFRAMES (50,000) and of a tenth as many in the
 // store FOLDER, unless they are there, and measures both in turns. The large
-// one takes 5 GB of memory to make, and twice 2 GB of disk.
+// one takes 4 GB of memory to make, and twice 2 GB of disk.
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>

@@ -148,7 +148,7 @@ def test_a_full_disk(pilotage, small_disk, served):
                 break
             assert done.returncode == 1 and ("full" in done.stderr or "space" in done.stderr), done
             verdicts = json.loads(pilotage("map", "verify", "--json", *where).stdout)
-            assert [(verdict["name"], verdict["ok"]) for verdict in verdicts] == [("site", True)] * 2
+            assert [(entry["name"], entry["ok"]) for entry in verdicts] == [("site", True)] * 2
         assert 3 < pages < 99
         assert listing(pilotage, *where) == "new@1* " + expected
     pilotage("map", "verify", "--store", store)
