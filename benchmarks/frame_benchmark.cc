@@ -88,6 +88,26 @@ void PrintFrameRow(const FrameCase& test, const FrameCost& cost) {
   std::fflush(stdout);
 }
 
+void PrintFleetSize(const RecordedRun& run, const FrameCost& cost) {
+  constexpr double kFramesPerS = 1000 * 20;
+  const double on_robot_s = cost.stages.tracking_s + cost.stages.describing_s;
+  const auto print = [](const char* uplink, double seconds,
+                        const std::string& bandwidth) {
+    absl::PrintF("| %s | %.2f | %.0f | %s |\n", uplink, 1e3 * seconds,
+                 kFramesPerS * seconds, bandwidth);
+  };
+  const auto gigabits = [](double bytes) {
+    return absl::StrFormat("%.1f", 8e-9 * kFramesPerS * bytes);
+  };
+  absl::PrintF(
+      "\n| 1,000 mono robots at 20 Hz | Server CPU a frame, ms | Busy cores | "
+      "Gbit/s in |\n|---|---|---|---|\n");
+  print("Raw images", cost.total_s,
+        gigabits(run.frames[0].images[0].pixels.size()));
+  print("JPEG", cost.total_s + run.decoding_s, gigabits(run.encoded_bytes));
+  print("Features", cost.total_s - on_robot_s, "under 1");
+}
+
 // Each round runs the baseline and then every case, so that both meet the same
 // machine. A case's row is its round with the median ratio.
 absl::Status RunFrameBenchmark(const std::filesystem::path& recordings,
@@ -125,6 +145,7 @@ absl::Status RunFrameBenchmark(const std::filesystem::path& recordings,
         [](const auto& a, const auto& b) { return a.Ratio() < b.Ratio(); });
     PrintFrameRow(kFrameCases[i], costs[i][rounds / 2]);
   }
+  PrintFleetSize(runs[0], costs[0][rounds / 2]);
   return absl::OkStatus();
 }
 

@@ -5,6 +5,7 @@
 #include <variant>
 
 #include "absl/strings/str_cat.h"
+#include "benchmarks/klt_baseline.h"
 #include "formats/recording.h"
 #include "sensors/status_macros.h"
 
@@ -21,8 +22,13 @@ absl::StatusOr<RecordedRun> LoadRecordedRun(const std::filesystem::path& path) {
       samples.push_back(*sample);
       continue;
     }
-    run.frames.push_back(
-        recording->Decode(std::get<RecordedFrame>(std::move(*next))));
+    RecordedFrame& recorded = std::get<RecordedFrame>(*next);
+    for (const EncodedImage& image : recorded.images) {
+      run.encoded_bytes += static_cast<double>(image.bytes.size());
+    }
+    const double start_s = ThreadCpuSeconds();
+    run.frames.push_back(recording->Decode(std::move(recorded)));
+    run.decoding_s += ThreadCpuSeconds() - start_s;
     run.imu.push_back(std::exchange(samples, {}));
   }
   const auto lacks_image = [](const Frame& frame) {
@@ -34,6 +40,8 @@ absl::StatusOr<RecordedRun> LoadRecordedRun(const std::filesystem::path& path) {
     return absl::InvalidArgumentError(absl::StrCat(
         path.string(), ": need two or more frames, each with all its images"));
   }
+  run.encoded_bytes /= static_cast<double>(run.frames.size());
+  run.decoding_s /= static_cast<double>(run.frames.size());
   return run;
 }
 

@@ -16,6 +16,9 @@ struct RecordedRun {
   std::vector<Frame> frames;
   // For each frame, the samples since the one before.
   std::vector<std::vector<ImuSample>> imu;
+  // Means for a frame, as it was stored.
+  double encoded_bytes = 0;
+  double decoding_s = 0;
 };
 
 // Refuses a recording with fewer than two frames, or with an image missing.

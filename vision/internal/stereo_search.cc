@@ -73,10 +73,12 @@ std::optional<StereoMatch> StereoSearch::Search(const StereoPoint& point,
   const int level = std::min(
       {std::max(point.level, 1), first.levels() - 1, second.levels() - 1});
   // Steps of a pixel and a half cannot miss a peak of a blurred level.
+  // A long lens leaves the image well before the nearest range.
   const double step =
       1.5 * second.PixelSize(level) * radians_per_pixel_ / baseline_m;
-  const int steps =
-      static_cast<int>(1 / (kNearestBaselines * baseline_m * step));
+  const int steps = static_cast<int>(
+      std::min<double>(1 / (kNearestBaselines * baseline_m * step),
+                       camera_.width + camera_.height));
 
   ShiftTemplate coarse;
   bool captured = false;
