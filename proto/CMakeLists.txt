@@ -21,10 +21,6 @@ function(pilotage_schema target schema)
   target_sources(${target} PRIVATE ${outputs})
 endfunction()
 
-# What only the map store reads.
-pilotage_library(stored_proto PUBLIC pilotage::proto)
-pilotage_schema(pilotage_stored_proto pilotage/stored/stored)
-
 pilotage_library(proto
   SOURCES convert.cc text.cc
   PUBLIC pilotage::sensors protobuf::libprotobuf gRPC::grpc++)
@@ -32,6 +28,14 @@ target_include_directories(pilotage_proto SYSTEM PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
 pilotage_schema(pilotage_proto pilotage/v1/common)
 pilotage_schema(pilotage_proto pilotage/v1/session SERVICE)
+if(PILOTAGE_CLIENT_ONLY)
+  return()
+endif()
+
 pilotage_schema(pilotage_proto pilotage/v1/fleet SERVICE)
 pilotage_schema(pilotage_proto pilotage/v1/map)
 pilotage_schema(pilotage_proto pilotage/v1/map_service SERVICE)
+
+# What only the map store reads.
+pilotage_library(stored_proto PUBLIC pilotage::proto)
+pilotage_schema(pilotage_stored_proto pilotage/stored/stored)

@@ -36,7 +36,7 @@ async function get(path, timeoutMs = ANSWER_TIMEOUT_MS) {
 function showPlan(plan, notice) {
   view.showPlan(plan);
   element('view').classList.toggle('blank', !plan);
-  element('tilt').hidden = !plan || plan.gravity_aligned;
+  element('tilt').hidden = !plan?.tilted;
   setText(element('notice'), notice);
   showMarkers();
 }

@@ -124,7 +124,7 @@ export class MapView {
   }
 
   #showScale() {
-    const most = 120 / this.scale;
+    const most = Math.min(120, this.width / 5) / this.scale;
     const decade = 10 ** Math.floor(Math.log10(most));
     const metres = decade * ([5, 2].find((digit) => digit * decade <= most) ?? 1);
     element('scale').textContent = metres >= 1000 ? `${Math.round(metres / 1000)} km` :

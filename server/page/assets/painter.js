@@ -92,7 +92,8 @@ function paintLabels(context, robots, camera) {
     const text = letters.slice(0, MAX_LABEL_LETTERS).join('') +
         (letters.length > MAX_LABEL_LETTERS ? '…' : '');
     const {width} = context.measureText(text);
-    const left = x + 24 + width < camera.width ? x + 18 : x - 18 - width;
+    const flips = x + 24 + width > camera.width && x > 24 + width;
+    const left = flips ? x - 18 - width : x + 18;
     const covers = (box) =>
       Math.abs(box.y - y) < 16 && left < box.left + box.width && box.left < left + width;
     if (taken.some(covers)) continue;

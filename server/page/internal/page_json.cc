@@ -70,9 +70,11 @@ std::string VersionsJson(const std::vector<MapInfo>& versions) {
 }
 
 std::string PlanJson(const MapOverview& map) {
-  const Eigen::Matrix3d level =
-      RotationBetween(GuessUp(map), Eigen::Vector3d::UnitZ())
-          .toRotationMatrix();
+  // Within 5 degrees of level, the map's own x and y make the better plan.
+  const Eigen::Vector3d up = GuessUp(map);
+  const bool tilted = up.z() < std::cos(5 * kRadiansPerDegree);
+  Eigen::Matrix3d level = Eigen::Matrix3d::Identity();
+  if (tilted) level = RotationBetween(up, Eigen::Vector3d::UnitZ()).matrix();
   Eigen::Vector3d origin = Eigen::Vector3d::Zero();
   if (!map.keyframes.empty()) {
     origin = map.keyframes.front().map_from_cam.translation;
@@ -92,7 +94,7 @@ std::string PlanJson(const MapOverview& map) {
     append(point_in_map, landmarks);
   }
   return PageText(
-      {{"gravity_aligned", map.info.description.gravity_aligned},
+      {{"tilted", tilted},
        {"origin", Triple(origin)},
        {"plan_from_map", {Triple(level.row(0)), Triple(level.row(1))}},
        {"keyframes_mm", std::move(keyframes)},

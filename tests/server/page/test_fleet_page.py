@@ -238,6 +238,8 @@ def test_200_robots_on_50000_keyframes(server, page):
         worker.robots = fleet_after(6)
         page.wait_for("Math.abs(view.markers.get('8000000000000000').from.x - 16) < 0.1")
         assert page.evaluate("view.plan.keyframes_mm.length") == 2 * 50_000
+        assert page.text("#caption") == "plant@1"
+        page.until_text("#counts", "200 robots")
         assert len(page.rows("robots")) == 200
         page.keep("large")
 
