@@ -29,6 +29,10 @@ add_compile_options(-Wall -Wextra -fno-math-errno $<$<BOOL:${PILOTAGE_WERROR}>:-
 add_compile_options(-Wno-missing-field-initializers)
 # GCC 12 reports these two inside Eigen and libstdc++ for correct code.
 add_compile_options("$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized;-Wno-restrict>")
+# In a unity build every source file is a header, which this warning takes amiss.
+if(CMAKE_UNITY_BUILD)
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
+endif()
 if(PILOTAGE_SANITIZE)
   add_compile_options(-fsanitize=${PILOTAGE_SANITIZE} -fno-omit-frame-pointer -g1)
   add_link_options(-fsanitize=${PILOTAGE_SANITIZE})

@@ -32,10 +32,10 @@ constexpr double kMaxPivotShiftM = 0.2;
 constexpr double kUnseenSpeed = 0.02;
 constexpr double kUnseenAccel = 0.02;
 
-std::shared_ptr<const Landmark> MakeLandmark(
+std::shared_ptr<const LandmarkModel> MakeLandmark(
     const MapLandmark& stored, const Eigen::Vector3d& origin,
-    const std::map<uint32_t, std::shared_ptr<const Keyframe>>& keyframes) {
-  auto landmark = std::make_shared<Landmark>();
+    const std::map<uint32_t, std::shared_ptr<const KeyframeModel>>& keyframes) {
+  auto landmark = std::make_shared<LandmarkModel>();
   landmark->id = stored.id;
   landmark->point_in_map = stored.point_in_map - origin;
   for (const LandmarkView& view : stored.views) {
@@ -105,7 +105,7 @@ void Filter::Propagate(const ImuHistory& imu, int64_t time_ns) {
   p.time_ns = time_ns;
 }
 
-void Filter::Observe(int64_t frame, std::span<const Sighting> sightings) {
+void Filter::Observe(int64_t frame, std::span<const SeenPoint> sightings) {
   Parts& p = *parts_;
   State& state = p.state;
   p.newest = (p.newest + 1) % p.options.max_clones;
@@ -116,7 +116,7 @@ void Filter::Observe(int64_t frame, std::span<const Sighting> sightings) {
                       CloneJacobian(state, p.last_gyro),
                       Eigen::MatrixXd::Zero(6, 6));
 
-  for (const Sighting& sighting : sightings) {
+  for (const SeenPoint& sighting : sightings) {
     const auto [entry, is_new] = p.tracks.try_emplace(sighting.track_id);
     Track& track = entry->second;
     if (is_new) track.due_at = p.options.max_clones;
@@ -138,7 +138,7 @@ void Filter::Parts::Stagger() {
   int turn = 0;
   for (auto& [id, track] : tracks) {
     if (track.frames != 1) continue;
-    track.due_at = options.max_clones - turn++ % (options.max_clones - 2);
+    track.due_at = options.max_clones - turn++ % (options.max_clones / 2);
   }
 }
 
@@ -173,9 +173,9 @@ void Filter::Unplace(bool for_good) {
 void Filter::Offer(int64_t frame, const MapAnswer& answer, bool follow) {
   Parts& p = *parts_;
   if (!p.origin) return;
-  std::map<uint32_t, std::shared_ptr<const Keyframe>> keyframes;
+  std::map<uint32_t, std::shared_ptr<const KeyframeModel>> keyframes;
   for (const KeyframePose& stored : answer.keyframes) {
-    keyframes[stored.id] = std::make_shared<Keyframe>(stored, *p.origin);
+    keyframes[stored.id] = std::make_shared<KeyframeModel>(stored, *p.origin);
   }
   const int slot = p.SlotOf(frame);
   std::set<uint64_t> taken;
@@ -184,7 +184,7 @@ void Filter::Offer(int64_t frame, const MapAnswer& answer, bool follow) {
     auto landmark = MakeLandmark(match.landmark, *p.origin, keyframes);
     if (!landmark || taken.contains(landmark->id)) continue;
     if (match.track_id == kNoTrack) {
-      const std::optional<Sighting> sighting =
+      const std::optional<SeenPoint> sighting =
           Sight(p.first_camera, match.pixel,
                 p.options.pixel_sigma * match.pixel_sigma);
       if (slot < 0 || !sighting) continue;
@@ -230,7 +230,7 @@ void Filter::Parts::UseTracks(bool use_all, UpdateReport& report) {
   for (auto& [id, track] : tracks) {
     if (track.last_frame != frame) Release(track);
   }
-  TrackUpdate update(state, covariance);
+  TrackUpdate update(state, covariance, &typical_misfit);
   for (auto& [id, track] : tracks) {
     if (track.feature >= 0 || track.unused.empty()) continue;
     const bool goes_on = track.last_frame == frame;
@@ -284,12 +284,6 @@ void Filter::Parts::UseStateFeatures(UpdateReport& report) {
     }
     blocks.push_back(*std::move(rows));
     ids.push_back(id);
-  }
-  for (const int64_t id : ids) {
-    const int c = state.FeatureColumn(tracks[id].feature);
-    if (0 > 0)
-      covariance.Assign(c, ColumnRange(c, 2), Eigen::MatrixXd::Identity(2, 2),
-                        Eigen::MatrixXd::Identity(2, 2) * std::pow(0 / 458, 2));
   }
   Innovation innovation = covariance.Predict(blocks);
 

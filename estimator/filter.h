@@ -52,7 +52,7 @@ class Filter {
 
   // Adds the present pose to the window, under the name `frame`, with what the
   // cameras see. The window holds max_clones poses, and Update makes room.
-  void Observe(int64_t frame, std::span<const Sighting> sightings);
+  void Observe(int64_t frame, std::span<const SeenPoint> sightings);
 
   // Starts the map transform, or starts it again, from the first camera's pose
   // at a frame in the window. That pose is only where to linearize: the

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <numeric>
 
 #include "estimator/internal/dense.h"
@@ -19,6 +20,10 @@ using UnknownsMatrix = Eigen::Matrix<double, 12, 12>;
 
 constexpr size_t kMinStartTracks = 12;
 constexpr size_t kMaxStartTracks = 100;
+constexpr size_t kSearchTracks = 40;
+constexpr double kWideLossSquared = 100;
+// Near rest all guesses fit, and noise must not choose one that moves.
+constexpr double kRestAdvantage = 20;
 constexpr double kShortestStartS = 0.28;
 constexpr double kPatientStartS = 0.85;  // From here on, less will do.
 
@@ -34,18 +39,24 @@ constexpr double kMapRangeRelativeSigma = 0.15;
 
 // The filter uses the same frames again, so it starts with this part of what
 // they say: enough to keep it where the linearization holds.
-#define kStartWeight 0.25
+constexpr double kStartWeight = 0.1;
+
+// Near rest the filter cannot find the scale for itself, and needs more.
+constexpr double kRestStartWeight = 0.3;
 
 struct StartTrack {
-  std::vector<std::pair<int, const Sighting*>> seen;  // With the frame's index.
+  std::vector<std::pair<int, const SeenPoint*>>
+      seen;  // With the frame's index.
   double map_inverse_range = 0;
   int map_frame = 0;
 };
 
 struct Guess {
   Unknowns unknowns = Unknowns::Zero();
-  std::vector<double> inverse_ranges;
+  std::vector<double> inverse_ranges;  // Of as many tracks as are in use.
   double typical_sigma = kTypicalInverseRange;
+  double outlier_squared =
+      4;  // Where the Cauchy loss bends, in sigmas squared.
 };
 
 // The normal equations, with each track's own row kept apart.
@@ -90,7 +101,7 @@ StartProblem::StartProblem(const Rig& rig, const FilterOptions& options,
     : rig_(rig), imu_(imu), frames_(frames) {
   std::map<int64_t, StartTrack> by_id;
   for (int i = 0; i < std::ssize(frames); ++i) {
-    for (const Sighting& sighting : frames[i].sightings) {
+    for (const SeenPoint& sighting : frames[i].sightings) {
       by_id[sighting.track_id].seen.emplace_back(i, &sighting);
     }
     for (const auto& [id, range_m] : frames[i].ranges_m) {
@@ -166,7 +177,7 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
   out.gradient = prior_weights_.cwiseProduct(guess.unknowns);
   out.cost = guess.unknowns.dot(out.gradient);
   const size_t cameras = rig_.cameras.size();
-  for (size_t t = 0; t < tracks_.size(); ++t) {
+  for (size_t t = 0; t < guess.inverse_ranges.size(); ++t) {
     const StartTrack& track = tracks_[t];
     const double rho = guess.inverse_ranges[t];
     StartNormals::Point& point = out.points.emplace_back();
@@ -176,7 +187,7 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
       out.cost += std::pow((rho - mean) / sigma, 2);
     };
     add_prior(kTypicalInverseRange,
-              guess.typical_sigma * std::sqrt(tracks_.size()));
+              guess.typical_sigma * std::sqrt(guess.inverse_ranges.size()));
     const auto [first_frame, first] = track.seen.front();
     const size_t anchor = first_frame * cameras + first->camera;
     const Eigen::Vector3d ray = poses[anchor].rotation * first->bearing;
@@ -208,8 +219,10 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
            Skew(along).lazyProduct(d_poses[index].bottomRows<3>()))
               .eval());
       const Eigen::Vector2d d_rho = across * baseline;
-      const double weight = 1 / (1 + error.squaredNorm() / 4);  // Cauchy.
-      out.cost += 4 * std::log1p(error.squaredNorm() / 4);
+      const double weight =
+          1 / (1 + error.squaredNorm() / guess.outlier_squared);
+      out.cost += guess.outlier_squared *
+                  std::log1p(error.squaredNorm() / guess.outlier_squared);
       out.information +=
           weight * d_unknowns.transpose().lazyProduct(d_unknowns);
       out.gradient += weight * d_unknowns.transpose() * error;
@@ -237,11 +250,12 @@ std::pair<UnknownsMatrix, Unknowns> Reduce(const StartNormals& normals,
   return {InvertPositive(information), gradient};
 }
 
-// Levenberg-Marquardt.
-void Minimize(const StartProblem& problem, Guess& guess) {
+// Levenberg-Marquardt. Returns the cost.
+double Minimize(const StartProblem& problem, Guess& guess, int iterations) {
   StartNormals normals = problem.Linearize(guess);
   double damping = 1e-2;
-  for (int iteration = 0; iteration < 40 && damping < 1e3; ++iteration) {
+  for (int iteration = 0; iteration < iterations && damping < 1e3;
+       ++iteration) {
     const auto [covariance, gradient] = Reduce(normals, damping);
     const Unknowns step = -covariance.lazyProduct(gradient);
     Guess trial = guess;
@@ -262,6 +276,35 @@ void Minimize(const StartProblem& problem, Guess& guess) {
     normals = std::move(next);
     if (gain < 0.02 && damping < 1e-4) break;
   }
+  return normals.cost;
+}
+
+// A sideways drift looks much like a turn, so with an unknown gyroscope bias
+// the cost has false minima. The search sets out at rest and in six directions,
+// under a loss so wide that the bias does not make outliers of all points.
+Guess Search(const StartProblem& problem, bool is_stereo) {
+  Guess best;
+  double best_cost = std::numeric_limits<double>::infinity();
+  for (int direction = 0; direction < (is_stereo ? 1 : 7); ++direction) {
+    Guess guess{.outlier_squared = kWideLossSquared};
+    guess.inverse_ranges.assign(std::min(problem.tracks(), kSearchTracks),
+                                kTypicalInverseRange);
+    if (direction > 0)
+      guess.unknowns[2 + direction % 3] = direction <= 3 ? 0.5 : -0.5;
+    Minimize(problem, guess, 5);
+    guess.outlier_squared = Guess().outlier_squared;
+    const double cost = Minimize(problem, guess, 4);
+    if (direction == 0 || cost < best_cost) {
+      best = std::move(guess);
+      best_cost = cost - (direction == 0 ? kRestAdvantage : 0);
+    }
+  }
+  best.inverse_ranges.resize(problem.tracks(), best.inverse_ranges[0]);
+  best.outlier_squared = kWideLossSquared;
+  Minimize(problem, best, 4);
+  best.outlier_squared = Guess().outlier_squared;
+  Minimize(problem, best, 20);
+  return best;
 }
 
 }  // namespace
@@ -280,9 +323,7 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   if (problem.tracks() < kMinStartTracks) {
     return {{}, "waiting for points that last three frames; move more slowly"};
   }
-  Guess guess;
-  guess.inverse_ranges.assign(problem.tracks(), kTypicalInverseRange);
-  Minimize(problem, guess);
+  Guess guess = Search(problem, /*is_stereo=*/rig.cameras.size() > 1);
   // A scene that came out near must not seem to have been told so by the prior.
   guess.typical_sigma =
       std::max(kTypicalInverseRange,
@@ -297,7 +338,8 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
       found.segment<3>(8).norm() > 10 * kAccelBiasSigma) {
     return {{},
             "waiting for the camera and the IMU to agree; if this lasts, run "
-            "`pilotage check` on a recording"};
+            "`pilotage check` on a recording",
+            true};
   }
 
   const UnknownsMatrix covariance = Reduce(normals, 0).first;
@@ -306,11 +348,14 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   const double speed_sigma = sigmas.segment<3>(2).norm();
   const bool patient =
       span_s >= kPatientStartS || std::ssize(frames) >= options.max_clones - 1;
-  if (!(speed_sigma < (patient ? 0.05 + 0.5 * speed : 0.02 + 0.08 * speed)) ||
+  const double allowed =
+      patient ? std::max(0.1, 0.05 + 0.5 * speed) : 0.02 + 0.08 * speed;
+  if (!(speed_sigma < allowed) ||
       !(sigmas.head<2>().norm() < (patient ? 0.1 : 0.03))) {
     return {{},
             "waiting for a stop, a change of speed or a sight of the map: one "
-            "camera cannot tell its speed in steady motion"};
+            "camera cannot tell its speed in steady motion",
+            true};
   }
 
   FilterStart start;
@@ -318,8 +363,9 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   start.time_ns = frames[0].time_ns + ToNanoseconds(found[11]);
   start.imu = problem.FirstState(found);
   const UnknownsMatrix prior = problem.prior_weights().asDiagonal();
-  const UnknownsMatrix widened = InvertPositive(UnknownsMatrix(
-      prior + kStartWeight * (InvertPositive(covariance) - prior)));
+  const UnknownsMatrix widened = InvertPositive(
+      UnknownsMatrix(prior + (speed < 0.1 ? kRestStartWeight : kStartWeight) *
+                                 (InvertPositive(covariance) - prior)));
   constexpr std::array kColumns = {3, 4, 6, 7, 8, 9, 10, 11, 12, 13, 14};
   start.covariance(kColumns, kColumns) = widened.topLeftCorner<11, 11>();
   return {start, ""};

@@ -18,7 +18,7 @@ namespace pilotage {
 struct StartFrame {
   int64_t frame = 0;
   int64_t time_ns = 0;  // The stamp plus the declared offset.
-  std::vector<Sighting> sightings;
+  std::vector<SeenPoint> sightings;
   // Distances from the first camera, by track, where the map has given them.
   std::map<int64_t, double> ranges_m;
 };
@@ -28,6 +28,7 @@ struct StartAttempt {
   // frames warrant, since the filter is to use those frames itself.
   std::optional<FilterStart> start;
   std::string waiting_for;  // Why there is none.
+  bool was_costly = false;  // Whether the adjustment ran to find that out.
 };
 
 StartAttempt FindStart(const Rig& rig, const FilterOptions& options,

@@ -24,11 +24,11 @@ absl::StatusOr<FilterKind> ParseFilterKind(const std::string& name);
 struct FilterOptions {
   FilterKind kind = FilterKind::kMsocSIkf;
   int max_clones = 11;          // Past poses in the window.
-  int max_state_features = 15;  // Long tracks whose points stay in the state.
+  int max_state_features = 12;  // Long tracks whose points stay in the state.
   double pixel_sigma = 1.0;     // Noise of a tracked point, in pixels.
 
   // How far the calibration may be off. Zero holds that part fixed.
-  double extrinsic_sigma_rad = 0.005;
+  double extrinsic_sigma_rad = 0.003;
   double extrinsic_sigma_m = 0.01;
   double time_offset_sigma_s = 0.02;
 

@@ -9,7 +9,7 @@
 
 namespace pilotage {
 
-struct Sighting {
+struct SeenPoint {
   int64_t track_id = 0;
   int camera = 0;
   Eigen::Vector3d bearing = Eigen::Vector3d::UnitZ();
@@ -20,11 +20,11 @@ struct Sighting {
 };
 
 // Empty where the lens has no ray.
-inline std::optional<Sighting> Sight(const Camera& model,
-                                     const Eigen::Vector2d& pixel,
-                                     double pixel_sigma) {
+inline std::optional<SeenPoint> Sight(const Camera& model,
+                                      const Eigen::Vector2d& pixel,
+                                      double pixel_sigma) {
   const std::optional<Eigen::Vector3d> bearing = model.Unproject(pixel);
-  Sighting sighting;
+  SeenPoint sighting;
   if (!bearing || !model.Project(*bearing, &sighting.whitening)) return {};
   sighting.bearing = *bearing;
   sighting.whitening /= pixel_sigma;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "estimator/internal/dense.h"
@@ -33,13 +34,13 @@ constexpr double kParkedInflation = 0.1;
 constexpr double kMinSpeedSigma = 0.003;
 
 struct Flow {
-  const Sighting* sighting;
+  const SeenPoint* sighting;
   Eigen::Vector2d shift;  // In pixel sigmas.
 };
 
 // Fits one rigid motion of the camera to the flows. Returns the smallest root
 // mean square flow that would have shown, or nothing if motion does show.
-std::optional<double> HiddenFlow(std::span<const Flow> flows) {
+std::optional<double> HiddenFlow(std::span<const Flow> flows, double patience) {
   Eigen::Matrix<double, 7, 7> normal = Eigen::Matrix<double, 7, 7>::Zero();
   for (const Flow& flow : flows) {
     const Eigen::Matrix<double, 2, 3>& whitening = flow.sighting->whitening;
@@ -54,16 +55,16 @@ std::optional<double> HiddenFlow(std::span<const Flow> flows) {
   const double noise =
       std::min(4.0, (normal(6, 6) - explained) / (2 * count - 6));
   const double limit = kFlowChiSquare * noise + count * kFlowFloor * kFlowFloor;
-  if (!(explained < limit) || noise >= 4) return {};
+  if (!(explained < patience * limit) || noise >= 4) return {};
   return std::sqrt(limit / count);
 }
 
 }  // namespace
 
 std::optional<Stillness::Verdict> Stillness::Observe(
-    int64_t time_ns, std::span<const Sighting> sightings) {
+    int64_t time_ns, std::span<const SeenPoint> sightings) {
   std::vector<Flow> flows;
-  for (const Sighting& sighting : sightings) {
+  for (const SeenPoint& sighting : sightings) {
     const auto before = bearings_.find(sighting.track_id);
     if (sighting.camera != 0 || before == bearings_.end()) continue;
     flows.push_back({&sighting, sighting.whitening * before->second});
@@ -79,8 +80,14 @@ std::optional<Stillness::Verdict> Stillness::Observe(
     std::erase_if(flows, [&](const Flow& flow) {
       return flow.shift.norm() > 4 * median + 1;
     });
-    const std::optional<double> hidden =
-        median < 3 ? HiddenFlow(flows) : std::nullopt;
+    std::optional<double> hidden =
+        median < 3 ? HiddenFlow(flows, 1) : std::nullopt;
+    // One frame a little over the limit is noise; motion shows again in the
+    // next.
+    const bool excused =
+        !hidden && median < 3 && !std::exchange(doubted_, true);
+    if (hidden) doubted_ = false;
+    if (excused) hidden = HiddenFlow(flows, 2);
     if (hidden) {
       const double spell_s = ToSeconds(time_ns - since_ns_);
       const double speed = *hidden * flows[0].sighting->sigma_rad() /
@@ -97,7 +104,7 @@ std::optional<Stillness::Verdict> Stillness::Observe(
                       : std::min(kLongestBeatS, ToSeconds(time_ns - since_ns_));
   since_ns_ = time_ns;
   bearings_.clear();
-  for (const Sighting& sighting : sightings) {
+  for (const SeenPoint& sighting : sightings) {
     if (sighting.camera == 0) bearings_[sighting.track_id] = sighting.bearing;
   }
   return {};

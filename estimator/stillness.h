@@ -24,10 +24,11 @@ class Stillness {
 
   // Empty unless the view stands still.
   std::optional<Verdict> Observe(int64_t time_ns,
-                                 std::span<const Sighting> sightings);
+                                 std::span<const SeenPoint> sightings);
 
  private:
   int64_t since_ns_ = 0;
+  bool doubted_ = true;
   double last_spell_s_ = 0;  // How long the view stood still before that.
   std::map<int64_t, Eigen::Vector3d> bearings_;  // At since_ns_, by track.
 };

@@ -51,13 +51,13 @@ class StageTimer {
   double* total_s_;
 };
 
-std::vector<Sighting> SightAll(const Rig& rig,
-                               std::span<const TrackPoint> tracks,
-                               double pixel_sigma) {
-  std::vector<Sighting> sightings;
+std::vector<SeenPoint> SightAll(const Rig& rig,
+                                std::span<const TrackPoint> tracks,
+                                double pixel_sigma) {
+  std::vector<SeenPoint> sightings;
   sightings.reserve(tracks.size());
   for (const TrackPoint& point : tracks) {
-    std::optional<Sighting> sighting =
+    std::optional<SeenPoint> sighting =
         Sight(rig.cameras[point.camera].model, point.pixel, pixel_sigma);
     if (!sighting) continue;
     sighting->track_id = point.track_id;

@@ -14,13 +14,13 @@
 namespace pilotage {
 
 struct Track {
-  std::vector<Observation> unused;  // Oldest first. Each is used once.
+  std::vector<CloneView> unused;  // Oldest first. Each is used once.
   int64_t last_frame = 0;
   int frames = 0;    // How many frames `unused` spans.
   int due_at = 0;    // The number of frames at which they are used.
   int feature = -1;  // Its slot, while its point is in the state.
   int misses = 0;    // Gates that the state feature has failed in a row.
-  std::shared_ptr<const Landmark> landmark;
+  std::shared_ptr<const LandmarkModel> landmark;
   int64_t matched_ns = 0;
   bool newly_matched = false;
 };
@@ -51,6 +51,7 @@ struct Filter::Parts {
 
   int newest = -1;  // The window is a ring of slots.
   std::map<int64_t, Track> tracks;
+  double typical_misfit = 1;
 
   // Map positions count from here, which keeps the numbers small.
   std::optional<Eigen::Vector3d> origin;

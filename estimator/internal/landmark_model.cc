@@ -8,10 +8,6 @@
 namespace pilotage {
 namespace {
 
-// A tracked point sits a little off the landmark that it was matched to, and
-// stays there. In sigmas of a keyframe's bearing.
-constexpr double kMatchOffset = 0.7;
-
 // When choosing where to linearize, a landmark's stored distance is trusted to
 // this fraction of it at the least. This is no measurement.
 constexpr double kLinearizationRangeSigma = 0.3;
@@ -24,7 +20,8 @@ struct KeyframeRows {
   Eigen::Vector3d residual;
 };
 
-KeyframeRows MeasureFromKeyframe(const Landmark::View& view, double sigma_rad,
+KeyframeRows MeasureFromKeyframe(const LandmarkModel::View& view,
+                                 double sigma_rad,
                                  const Eigen::Vector3d& point) {
   const Pose& map_from_cam = view.keyframe->map_from_cam;
   const double range = (point - map_from_cam.translation).norm();
@@ -57,7 +54,7 @@ struct LandmarkError {
 // pixel and by its keyframe's own error. The pixels' noise is the same at every
 // use, so n must keep its meaning when the point of linearization moves: it is
 // the part of that noise which moves the landmark at its stored place.
-LandmarkError DescribeLandmark(const Landmark& landmark,
+LandmarkError DescribeLandmark(const LandmarkModel& landmark,
                                const Eigen::Vector3d& point) {
   const double widen =
       std::sqrt(1 + kMatchOffset * kMatchOffset *
@@ -69,8 +66,8 @@ LandmarkError DescribeLandmark(const Landmark& landmark,
   Eigen::Matrix3d mixed = Eigen::Matrix3d::Zero();
   Eigen::Vector3d gradient = Eigen::Vector3d::Zero();
   for (size_t i = 0; i < landmark.views.size(); ++i) {
-    const Landmark::View& view = landmark.views[i];
-    const Keyframe& keyframe = *view.keyframe;
+    const LandmarkModel::View& view = landmark.views[i];
+    const KeyframeModel& keyframe = *view.keyframe;
     const double pixel_rad = widen * view.seen.bearing_sigma_rad;
     const double sigma_rad =
         std::hypot(pixel_rad, keyframe.own_sigma_rad,
@@ -109,7 +106,7 @@ void AddNuisance(Rows& rows, const NuisanceKey& key,
 // putting in what the map says of dpoint.
 Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
                         const Eigen::Matrix3d& d_point, Rows rows,
-                        const Landmark& landmark,
+                        const LandmarkModel& landmark,
                         const MapTreatment& treatment) {
   const Eigen::Matrix3d to_local =
       state.local_from_map.rotation.toRotationMatrix();
@@ -121,7 +118,7 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
   rows.residual -= d_map_point * error.mean;
 
   Eigen::Index most_columns = rows.jacobian.cols() + 9 + 3;
-  for (const Landmark::View& view : landmark.views)
+  for (const LandmarkModel::View& view : landmark.views)
     most_columns += view.keyframe->loadings.cols();
   const Eigen::Index own_columns = rows.jacobian.cols();
   rows.jacobian.conservativeResize(3, most_columns);
@@ -146,7 +143,7 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
           ? treatment.fixed_local_from_map->toRotationMatrix()
           : to_local;
   for (size_t i = 0; i < landmark.views.size(); ++i) {
-    const Keyframe& keyframe = *landmark.views[i].keyframe;
+    const KeyframeModel& keyframe = *landmark.views[i].keyframe;
     const Matrix36d d_keyframe =
         (d_map_point * error.gains[i] * to_local.transpose() * fixed) *
         LeverMotion(fixed.transpose() * lever -
@@ -165,15 +162,15 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
 
 // The point on the robot's newest ray that all rays and the map agree on best.
 Eigen::Vector3d LinearizationPoint(const State& state,
-                                   std::span<const Observation> observations,
-                                   const Landmark& landmark,
+                                   std::span<const CloneView> observations,
+                                   const LandmarkModel& landmark,
                                    const MapTreatment& treatment) {
   std::vector<Ray> rays = RaysOf(state, observations);
   const double stored =
       1 /
       (state.local_from_map * landmark.point_in_map - rays[0].origin).norm();
   Eigen::Matrix3d information = Eigen::Matrix3d::Zero();
-  for (const Landmark::View& view : landmark.views) {
+  for (const LandmarkModel::View& view : landmark.views) {
     const Pose local_from_cam =
         state.local_from_map * view.keyframe->map_from_cam;
     const double shift =
@@ -202,7 +199,8 @@ Eigen::Vector3d LinearizationPoint(const State& state,
 
 }  // namespace
 
-Keyframe::Keyframe(const KeyframePose& stored, const Eigen::Vector3d& origin)
+KeyframeModel::KeyframeModel(const KeyframePose& stored,
+                             const Eigen::Vector3d& origin)
     : map_from_cam{stored.map_from_cam.rotation,
                    stored.map_from_cam.translation - origin},
       nuisances{{NuisanceKey::kKeyframe, stored.id}},
@@ -217,13 +215,13 @@ Keyframe::Keyframe(const KeyframePose& stored, const Eigen::Vector3d& origin)
 }
 
 std::optional<Rows> LandmarkRows(const State& state,
-                                 std::span<const Observation> observations,
-                                 const Landmark& landmark,
+                                 std::span<const CloneView> observations,
+                                 const LandmarkModel& landmark,
                                  const MapTreatment& treatment) {
   const Eigen::Vector3d point =
       LinearizationPoint(state, observations, landmark, treatment);
   std::vector<PointView> views;
-  for (const Observation& observation : observations) {
+  for (const CloneView& observation : observations) {
     views.push_back(ViewPoint(state, observation, point));
     if (!views.back().in_front) return {};
   }
@@ -255,7 +253,7 @@ std::optional<Rows> LandmarkRows(const State& state,
 // the line of sight, and along it the second-order term of the inverse depth.
 std::optional<Rows> LandmarkRows(const State& state, int slot,
                                  double inverse_depth_sigma,
-                                 const Landmark& landmark,
+                                 const LandmarkModel& landmark,
                                  const MapTreatment& treatment) {
   const StateFeature& feature = state.features[slot];
   const FeaturePoint point = LocateFeature(state, feature);

@@ -13,9 +13,13 @@
 
 namespace pilotage {
 
+// A tracked point sits a little off the landmark that it was matched to, and
+// stays there. In sigmas of a keyframe's bearing.
+inline constexpr double kMatchOffset = 0.7;
+
 // Positions here count from the filter's origin in the map.
-struct Keyframe {
-  Keyframe(const KeyframePose& stored, const Eigen::Vector3d& origin);
+struct KeyframeModel {
+  KeyframeModel(const KeyframePose& stored, const Eigen::Vector3d& origin);
 
   Pose map_from_cam;
   // The error, as in Perturb, is `loadings` times these, six columns each.
@@ -25,9 +29,9 @@ struct Keyframe {
   double own_sigma_rad = 0;
 };
 
-struct Landmark {
+struct LandmarkModel {
   struct View {
-    std::shared_ptr<const Keyframe> keyframe;
+    std::shared_ptr<const KeyframeModel> keyframe;
     LandmarkView seen;
   };
 
@@ -50,14 +54,14 @@ struct MapTreatment {
 
 // The robot's observations and the keyframes', with the landmark projected out.
 std::optional<Rows> LandmarkRows(const State& state,
-                                 std::span<const Observation> observations,
-                                 const Landmark& landmark,
+                                 std::span<const CloneView> observations,
+                                 const LandmarkModel& landmark,
                                  const MapTreatment& treatment);
 
 // The same for a landmark that is the state feature in `slot`.
 std::optional<Rows> LandmarkRows(const State& state, int slot,
                                  double inverse_depth_sigma,
-                                 const Landmark& landmark,
+                                 const LandmarkModel& landmark,
                                  const MapTreatment& treatment);
 
 }  // namespace pilotage

@@ -11,8 +11,8 @@ namespace pilotage {
 
 // A landmark with the robot's unused observations of it, or as a state feature.
 struct LandmarkUse {
-  std::shared_ptr<const Landmark> landmark;
-  std::vector<Observation> observations;
+  std::shared_ptr<const LandmarkModel> landmark;
+  std::vector<CloneView> observations;
   int feature = -1;
   int64_t track_id = kNoTrack;
   bool is_new = false;             // From an answer that has just come.

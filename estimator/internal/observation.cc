@@ -11,7 +11,7 @@ namespace pilotage {
 // With d from the camera to the point, the predicted bearing is u = R^T d /
 // |d|. The whitening W sends the measured bearing to zero, so the residual is
 // -W u. Moving the camera is the same as moving the point the other way.
-PointView ViewPoint(const State& state, const Observation& observation,
+PointView ViewPoint(const State& state, const CloneView& observation,
                     const Eigen::Vector3d& point_in_local) {
   const Pose& local_from_imu = state.clones[observation.clone].local_from_imu;
   const Pose& imu_from_cam = state.imu_from_cam[observation.sighting.camera];
@@ -41,11 +41,11 @@ PointView ViewPoint(const State& state, const Observation& observation,
 }
 
 std::vector<Ray> RaysOf(const State& state,
-                        std::span<const Observation> observations) {
+                        std::span<const CloneView> observations) {
   std::vector<Ray> rays;
   rays.reserve(observations.size() + 4);
   for (size_t i = observations.size(); i-- > 0;) {
-    const Sighting& sighting = observations[i].sighting;
+    const SeenPoint& sighting = observations[i].sighting;
     const Pose& local_from_imu =
         state.clones[observations[i].clone].local_from_imu;
     const Pose& imu_from_cam = state.imu_from_cam[sighting.camera];
@@ -65,7 +65,7 @@ int WindowSize(const State& state) {
 // L^-1 A^T are orthonormal. A is taken in axes along the line of sight, where
 // the distance's small column is not lost among the other two.
 PointRows SummarizePoint(const State& state,
-                         std::span<const Observation> observations,
+                         std::span<const CloneView> observations,
                          std::span<const PointView> views,
                          const Eigen::Vector3d& point_in_local) {
   const Eigen::Vector3d offset =
@@ -100,9 +100,9 @@ PointRows SummarizePoint(const State& state,
 }
 
 std::vector<int> ColumnsOf(const State& state,
-                           std::span<const Observation> observations) {
+                           std::span<const CloneView> observations) {
   std::vector<int> firsts;
-  for (const Observation& observation : observations) {
+  for (const CloneView& observation : observations) {
     firsts.push_back(state.ExtrinsicColumn(observation.sighting.camera));
     firsts.push_back(state.CloneColumn(observation.clone));
   }

@@ -11,9 +11,9 @@
 
 namespace pilotage {
 
-struct Observation {
+struct CloneView {
   int clone = 0;  // The slot.
-  Sighting sighting;
+  SeenPoint sighting;
 };
 
 // residual = d_point dpoint + d_clone dclone + d_extrinsic dextrinsic + noise,
@@ -26,12 +26,12 @@ struct PointView {
   bool in_front;
 };
 
-PointView ViewPoint(const State& state, const Observation& observation,
+PointView ViewPoint(const State& state, const CloneView& observation,
                     const Eigen::Vector3d& point_in_local);
 
 // The observations' rays in the local frame, newest first.
 std::vector<Ray> RaysOf(const State& state,
-                        std::span<const Observation> observations);
+                        std::span<const CloneView> observations);
 
 // What some observations say about their point, given the state:
 //   d_point dpoint + d_state x = residual + standard normal noise,
@@ -48,13 +48,13 @@ struct PointRows {
 int WindowSize(const State& state);
 
 PointRows SummarizePoint(const State& state,
-                         std::span<const Observation> observations,
+                         std::span<const CloneView> observations,
                          std::span<const PointView> views,
                          const Eigen::Vector3d& point_in_local);
 
 // The columns of the state that the observations depend on, ascending.
 std::vector<int> ColumnsOf(const State& state,
-                           std::span<const Observation> observations);
+                           std::span<const CloneView> observations);
 
 // A state feature's point, and how its error depends on the state's.
 struct FeaturePoint {

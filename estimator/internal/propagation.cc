@@ -5,7 +5,6 @@
 #include "estimator/internal/dense.h"
 #include "geometry/rotation.h"
 #include "sensors/time.h"
-
 namespace pilotage {
 namespace {
 
@@ -15,6 +14,12 @@ namespace {
 // drone: 1 rad/s and 4 m/s^2 of change in a second.
 constexpr double kGapGyroIntensity = 1;    // rad^2/s^3.
 constexpr double kGapAccelIntensity = 16;  // m^2/s^5.
+
+// A calibration gives the noise at rest. Motors make the samples far rougher;
+// most of that averages out, and this part of its amplitude is taken to alias
+// into the frequencies that the filter integrates.
+constexpr double kGyroAliasing = 0.03;
+constexpr double kAccelAliasing = 0.08;
 
 using InputMatrix = Eigen::Matrix<double, 21, 6>;
 
@@ -42,6 +47,19 @@ Vector6d PerAxis(double gyro, double accel) {
   Vector6d values;
   values << gyro, gyro, gyro, accel, accel, accel;
   return values;
+}
+
+// The squared densities during one step.
+Vector6d WhiteNoise(const ImuStep& step, const ImuNoise& noise) {
+  const Eigen::Array2d at_rest =
+      Eigen::Array2d(noise.gyro_density, noise.accel_density).square();
+  const Eigen::Array2d total =
+      at_rest +
+      Eigen::Array2d(kGyroAliasing, kAccelAliasing).square() *
+          (step.roughness - at_rest).max(0) +
+      step.gap_s * step.gap_s / 12 *
+          Eigen::Array2d(kGapGyroIntensity, kGapAccelIntensity);
+  return PerAxis(total[0], total[1]);
 }
 
 }  // namespace
@@ -74,10 +92,7 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
     const double dt = ToSeconds(steps[i].to.time_ns - steps[i].from.time_ns);
     const InputMatrix response = ImpulseResponse(
         midpoints[i], state.local_from_map.translation, remaining_s + dt / 2);
-    const double gap = steps[i].gap_s * steps[i].gap_s / 12;
-    const Vector6d white =
-        PerAxis(noise.gyro_density, noise.accel_density).cwiseAbs2() +
-        gap * PerAxis(kGapGyroIntensity, kGapAccelIntensity);
+    const Vector6d white = WhiteNoise(steps[i], noise);
     noise_factor.middleCols<6>(12 * i) =
         response * (dt * white).cwiseSqrt().asDiagonal();
     noise_factor.middleCols<6>(12 * i + 6) =

@@ -7,7 +7,7 @@ namespace pilotage {
 // The fit says A dpoint + B x = r + noise, and dpoint = D dcoordinates + M
 // danchor. So dcoordinates = (A D)^-1 (r - B x - A M danchor + noise).
 void AddStateFeature(State& state, SchmidtCovariance& covariance, int slot,
-                     const Observation& last, const TrackFit& fit) {
+                     const CloneView& last, const TrackFit& fit) {
   const Eigen::Vector3d centre =
       state.imu_from_cam[last.sighting.camera].translation;
   const Eigen::Vector3d offset =
@@ -53,8 +53,8 @@ void MoveAnchor(State& state, SchmidtCovariance& covariance, int slot,
   feature.anchor = new_anchor;
 }
 
-std::optional<Rows> StateFeatureRows(
-    const State& state, int slot, std::span<const Observation> observations) {
+std::optional<Rows> StateFeatureRows(const State& state, int slot,
+                                     std::span<const CloneView> observations) {
   const StateFeature& feature = state.features[slot];
   if (!(feature.coordinates.z() > 1e-4)) return {};
   const FeaturePoint point = LocateFeature(state, feature);
@@ -65,7 +65,7 @@ std::optional<Rows> StateFeatureRows(
   rows.jacobian.setZero(2 * count, 9 + 12 * count);
   rows.residual.resize(2 * count);
   for (Eigen::Index i = 0; i < count; ++i) {
-    const Observation& seen = observations[i];
+    const CloneView& seen = observations[i];
     const PointView view = ViewPoint(state, seen, point.point_in_local);
     if (!view.in_front) return {};
     AppendColumns(rows.columns, state.CloneColumn(seen.clone), 6);

@@ -12,7 +12,7 @@ namespace pilotage {
 
 // Puts a track's point into a free slot, anchored at its last observation.
 void AddStateFeature(State& state, SchmidtCovariance& covariance, int slot,
-                     const Observation& last, const TrackFit& fit);
+                     const CloneView& last, const TrackFit& fit);
 
 // Hands a feature to another clone; the point and its error stay as they are.
 void MoveAnchor(State& state, SchmidtCovariance& covariance, int slot,
@@ -20,6 +20,6 @@ void MoveAnchor(State& state, SchmidtCovariance& covariance, int slot,
 
 // Empty when the point has moved behind the camera or to infinity.
 std::optional<Rows> StateFeatureRows(const State& state, int slot,
-                                     std::span<const Observation> observations);
+                                     std::span<const CloneView> observations);
 
 }  // namespace pilotage

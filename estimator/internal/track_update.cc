@@ -8,27 +8,43 @@ namespace {
 // In sigmas of the inverse range. Below the first, noise could have made all
 // the parallax; above the second, the point is fit to join the state.
 constexpr double kWeakParallax = 3;
-constexpr double kGoodParallax = 6;
+constexpr double kGoodParallax = 15;
 
 constexpr double kMinRangeM = 0.05;
+
+// A good tracker's points fit several times better than the stated noise, which
+// also has to cover drift and the lens. Its bad tracks would pass a gate at
+// that noise, so the gate follows how well tracks really fit, with a margin.
+constexpr double kGateMargin = 1.6;
+constexpr double kMisfitStep = 1.02;
+constexpr double kLeastMisfit = 0.02;
 
 }  // namespace
 
 TrackUpdate::TrackUpdate(const State& state,
-                         const SchmidtCovariance& covariance)
+                         const SchmidtCovariance& covariance,
+                         double* typical_misfit)
     : state_(state),
       covariance_(covariance),
+      typical_misfit_(typical_misfit),
       normal_(Eigen::MatrixXd::Zero(WindowSize(state) + 1, WindowSize(state))) {
 }
 
 // The statistic is the least r^T S^-1 r that moving the point can reach, with
 // S = H P H^T + I. As S >= I, most tracks pass without S being formed.
-bool TrackUpdate::PassesGate(std::span<const Observation> observations,
-                             const PointRows& point) const {
+bool TrackUpdate::PassesGate(std::span<const CloneView> observations,
+                             const PointRows& point) {
   const int count = 2 * static_cast<int>(observations.size());
-  const double gate = ChiSquareGate(count - 3);
+  const double gate =
+      ChiSquareGate(count - 3) * std::min(1.0, kGateMargin * *typical_misfit_);
   double squares = -point.residual.squaredNorm();
   for (const PointView& view : views_) squares += view.residual.squaredNorm();
+  // A running median, which moves by a fixed factor for each track.
+  *typical_misfit_ =
+      std::clamp(*typical_misfit_ * (squares > *typical_misfit_ * (count - 3)
+                                         ? kMisfitStep
+                                         : 1 / kMisfitStep),
+                 kLeastMisfit, 1.0);
   if (squares < gate) return true;
 
   const std::vector<int> columns = ColumnsOf(state_, observations);
@@ -40,7 +56,7 @@ bool TrackUpdate::PassesGate(std::span<const Observation> observations,
   Eigen::MatrixXd stacked(count + 4, count);
   const Eigen::Matrix3d to_unit = point.d_point.inverse();
   for (int i = 0; i < count / 2; ++i) {
-    const Observation& seen = observations[i];
+    const CloneView& seen = observations[i];
     jacobian.block<2, 6>(2 * i, place(state_.CloneColumn(seen.clone))) =
         views_[i].d_clone;
     jacobian.block<2, 6>(2 * i,
@@ -60,7 +76,7 @@ bool TrackUpdate::PassesGate(std::span<const Observation> observations,
 }
 
 std::optional<TrackFit> TrackUpdate::Add(
-    std::span<const Observation> observations) {
+    std::span<const CloneView> observations) {
   const std::vector<Ray> rays = RaysOf(state_, observations);
   const std::optional<Triangulation> found = Triangulate(rays);
   if (!found || found->inverse_range > 1 / kMinRangeM) return {};
@@ -72,16 +88,16 @@ std::optional<TrackFit> TrackUpdate::Add(
   // the stated one.
   const double degrees = 2 * static_cast<double>(rays.size()) - 3;
   const double noise =
-      1 ? std::sqrt(std::min(1.0, (found->chi_square + 1) / (degrees + 1))) : 1;
+      std::sqrt(std::min(1.0, (found->chi_square + 1) / (degrees + 1)));
   const double parallax =
       found->inverse_range / (noise * found->inverse_range_sigma);
-  const double shrink = std::min(1.0, parallax / (kWeakParallax));
+  const double shrink = std::min(1.0, parallax / kWeakParallax);
   const Eigen::Vector3d point =
       rays[0].origin + (found->point - rays[0].origin).normalized() /
                            std::max(1e-3, shrink * found->inverse_range);
 
   views_.clear();
-  for (const Observation& observation : observations) {
+  for (const CloneView& observation : observations) {
     views_.push_back(ViewPoint(state_, observation, point));
     if (!views_.back().in_front) return {};
   }

@@ -22,20 +22,24 @@ struct TrackFit {
 // rows and compressing them.
 class TrackUpdate {
  public:
-  TrackUpdate(const State& state, const SchmidtCovariance& covariance);
+  // `typical_misfit` is the median chi-square of a track for each degree of
+  // freedom. It starts at 1, and is kept up to date.
+  TrackUpdate(const State& state, const SchmidtCovariance& covariance,
+              double* typical_misfit);
 
   // Empty, and with no effect, for a track that contradicts the state.
-  std::optional<TrackFit> Add(std::span<const Observation> observations);
+  std::optional<TrackFit> Add(std::span<const CloneView> observations);
 
   // At most as many rows as the window has columns; maybe none.
   Rows Compress();
 
  private:
-  bool PassesGate(std::span<const Observation> observations,
-                  const PointRows& point) const;
+  bool PassesGate(std::span<const CloneView> observations,
+                  const PointRows& point);
 
   const State& state_;
   const SchmidtCovariance& covariance_;
+  double* typical_misfit_;
   // [H^T H; r^T H] before the points are projected out; lower triangle only.
   Eigen::MatrixXd normal_;
   // Three columns [d_state^T; residual^T] for each point, to be taken off.

@@ -28,12 +28,13 @@ constexpr ImuNoise kLeastImuNoise = {1e-6, 1e-8, 1e-5, 1e-7};
 
 int LastingTracks(const StartFrame& before, const StartFrame& after) {
   std::vector<int64_t> ids;
-  for (const Sighting& sighting : before.sightings) {
+  for (const SeenPoint& sighting : before.sightings) {
     ids.push_back(sighting.track_id);
   }
   std::sort(ids.begin(), ids.end());
   return static_cast<int>(std::count_if(
-      after.sightings.begin(), after.sightings.end(), [&](const Sighting& one) {
+      after.sightings.begin(), after.sightings.end(),
+      [&](const SeenPoint& one) {
         return std::binary_search(ids.begin(), ids.end(), one.track_id);
       }));
 }
@@ -143,7 +144,7 @@ void Navigator::Remember(const Reply& reply) {
       frame->ranges_m[match.track_id] = range;
       continue;
     }
-    for (const Sighting& sighting : frame->sightings) {
+    for (const SeenPoint& sighting : frame->sightings) {
       if (sighting.camera == 0 &&
           sighting.bearing.dot(point) > 0.9998 * range) {
         frame->ranges_m.try_emplace(sighting.track_id, range);
@@ -231,8 +232,15 @@ void Navigator::ContinueLocalFrame(const ImuHistory& imu,
 }
 
 std::optional<UpdateReport> Navigator::TryToStart(const ImuHistory& imu) {
+  if (frames_to_next_attempt_ > 0) {
+    --frames_to_next_attempt_;
+    return {};
+  }
   StartAttempt attempt = FindStart(rig_, options_, imu, recent_);
   if (!attempt.start) {
+    // A robot that has to wait must not take a core to itself meanwhile.
+    const bool waiting = std::ssize(recent_) >= options_.max_clones - 1;
+    frames_to_next_attempt_ = attempt.was_costly && waiting ? 3 : 0;
     waiting_for_ = attempt.waiting_for;
     return {};
   }

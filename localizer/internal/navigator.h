@@ -69,6 +69,7 @@ class Navigator {
   Pose last_local_from_imu_;  // As last reported.
   bool was_placed_ = false;
   int followed_landmarks_ = 0;
+  int frames_to_next_attempt_ = 0;
   double recent_used_ = 0;
   double recent_rejected_ = 0;
   Vector6d local_variances_ = Vector6d::Zero();  // Of the last sound filter.
