@@ -42,14 +42,14 @@ class Jacobians : public testing::TestWithParam<FilterKind> {
     EXPECT_LT((analytic - numeric).norm(), 1e-6 * analytic.norm());
   }
 
-  std::vector<Observation> Views() const {
+  std::vector<CloneView> Views() const {
     return {ExactView(state_, 0, 0, point_), ExactView(state_, 1, 0, point_),
             ExactView(state_, 1, 1, point_), ExactView(state_, 3, 0, point_)};
   }
 
-  Landmark MakeLandmark() {
+  LandmarkModel MakeLandmark() {
     const Pose map_from_local = state_.local_from_map.Inverse();
-    Landmark landmark{7, map_from_local * point_, {}};
+    LandmarkModel landmark{7, map_from_local * point_, {}};
     for (uint32_t id = 0; id < 2; ++id) {
       landmark.views.push_back(ExactKeyframeView(
           UnitKeyframe(id, map_from_local * RandomPose(random_, 1, 0.1)),
@@ -61,9 +61,9 @@ class Jacobians : public testing::TestWithParam<FilterKind> {
   void AddFeature() {
     covariance_.Assign(0, {}, MatrixXd(state_.size(), 0),
                        MatrixXd::Identity(state_.size(), state_.size()));
-    const std::vector<Observation> views = Views();
+    const std::vector<CloneView> views = Views();
     AddStateFeature(state_, covariance_, 0, views.back(),
-                    *TrackUpdate(state_, covariance_).Add(views));
+                    *TrackUpdate(state_, covariance_, &misfit_).Add(views));
   }
 
   // The feature's point's covariance with the window, which is standard normal.
@@ -75,6 +75,7 @@ class Jacobians : public testing::TestWithParam<FilterKind> {
         .leftCols(state_.FeatureColumn(0));
   }
 
+  double misfit_ = 1;
   std::mt19937 random_{1};
   State state_ = RandomState(GetParam(), random_);
   SchmidtCovariance covariance_{state_.size(), 8, 8};
@@ -145,19 +146,20 @@ TEST_P(Jacobians, PosesInTheMap) {
 
 TEST_P(Jacobians, StateFeatureAwayFromItsMeasurement) {
   AddFeature();
-  const std::vector<Observation> views = Views();
+  const std::vector<CloneView> views = Views();
   state_.features[0].coordinates += Vector3d(0.02, -0.03, 0.01);
   ExpectRows(
       [&](const State& state) { return *StateFeatureRows(state, 0, views); });
 }
 
 TEST_P(Jacobians, ANewStateFeatureMovesAsItsTriangulationDoes) {
-  const std::vector<Observation> views = Views();
+  const std::vector<CloneView> views = Views();
   const MatrixXd numeric =
       CentralDifference(state_.size(), [&](const VectorXd& error) -> VectorXd {
         State moved = state_;
         moved.Retract(error);
-        const TrackFit fit = *TrackUpdate(moved, covariance_).Add(views);
+        const TrackFit fit =
+            *TrackUpdate(moved, covariance_, &misfit_).Add(views);
         return fit.point_in_local +
                fit.point.d_point.inverse() * fit.point.residual;
       });
@@ -179,12 +181,12 @@ TEST_P(Jacobians, MovingTheAnchorChangesNeitherThePointNorItsError) {
 
 // Stacks the rows, and projects the point out, as the paper does.
 TEST_P(Jacobians, CompressedTracksHoldTheInformationOfTheProjectedRows) {
-  TrackUpdate update(state_, covariance_);
+  TrackUpdate update(state_, covariance_, &misfit_);
   MatrixXd information = MatrixXd::Zero(state_.size(), state_.size());
   VectorXd gradient = VectorXd::Zero(state_.size());
   for (int track = 0; track < 12; ++track) {
     point_ = Vector3d(3, -2, 8) + RandomVector(random_);
-    std::vector<Observation> views = Views();
+    std::vector<CloneView> views = Views();
     views[1] = ExactView(state_, 1, 0, point_ + RandomVector(random_, 0.01));
     const Vector3d point = update.Add(views)->point_in_local;
     const auto residuals = [&](const State& state, const Vector3d& at) {
@@ -214,8 +216,8 @@ TEST_P(Jacobians, CompressedTracksHoldTheInformationOfTheProjectedRows) {
 }
 
 TEST_P(Jacobians, LandmarkByTheState) {
-  const std::vector<Observation> views = Views();
-  const Landmark landmark = MakeLandmark();
+  const std::vector<CloneView> views = Views();
+  const LandmarkModel landmark = MakeLandmark();
   AddFeature();
   for (const bool schmidt : {true, false}) {
     ExpectRows([&](const State& state) {
@@ -230,7 +232,7 @@ TEST_P(Jacobians, LandmarkByTheState) {
 // If the keyframes were truly elsewhere, their measurements would put the point
 // elsewhere, and the robot would see it there.
 TEST_P(Jacobians, LandmarkByItsKeyframes) {
-  const Landmark landmark = MakeLandmark();
+  const LandmarkModel landmark = MakeLandmark();
   const Rows rows = *LandmarkRows(state_, Views(), landmark, {});
   const MatrixXd numeric = CentralDifference(12, [&](const VectorXd& error) {
     Eigen::Matrix3d information = Eigen::Matrix3d::Zero();
@@ -241,7 +243,9 @@ TEST_P(Jacobians, LandmarkByItsKeyframes) {
                                 error.segment<6>(6 * i));
       const Vector3d ray = pose.rotation * seen.bearing_in_cam;
       Eigen::Matrix3d root;
-      root << TangentBasis(ray) * seen.inverse_range / seen.bearing_sigma_rad,
+      root << TangentBasis(ray) * seen.inverse_range /
+                  (seen.bearing_sigma_rad *
+                   std::sqrt(1 + 2 * kMatchOffset * kMatchOffset)),
           ray.transpose() * std::pow(seen.inverse_range, 2) /
               seen.inverse_range_sigma;
       information += root.transpose() * root;

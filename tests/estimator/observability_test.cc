@@ -38,7 +38,7 @@ int UnobservedDirections(FilterKind kind, bool imperfect, bool constrained) {
   State state = RandomState(kind, random);
   state.imu_from_cam[0] = Pose();
   const Pose map_from_local = state.local_from_map.Inverse();
-  const std::shared_ptr<const Keyframe> keyframes[] = {
+  const std::shared_ptr<const KeyframeModel> keyframes[] = {
       UnitKeyframe(0, map_from_local * RandomPose(random, 2, 0.1)),
       UnitKeyframe(1, map_from_local * RandomPose(random, 2, 0.1))};
   MapTreatment treatment{imperfect};
@@ -56,9 +56,9 @@ int UnobservedDirections(FilterKind kind, bool imperfect, bool constrained) {
       const Eigen::Vector3d point =
           state.imu.position + RandomVector(random, 5);
       const Eigen::Vector3d point_in_map = map_from_local * point;
-      const Landmark landmark{
+      const LandmarkModel landmark{
           0, point_in_map, {ExactKeyframeView(keyframes[i % 2], point_in_map)}};
-      const Observation seen =
+      const CloneView seen =
           ExactView(state, 0, 0, point + RandomVector(random, 0.01));
       const Rows rows = *LandmarkRows(state, {&seen, 1}, landmark, treatment);
       const MatrixXd active = ActiveJacobian(rows, state.size());

@@ -19,8 +19,8 @@ State RandomState(FilterKind kind, std::mt19937& random) {
   return state;
 }
 
-Observation ExactView(const State& state, int clone, int camera,
-                      const Eigen::Vector3d& point_in_local) {
+CloneView ExactView(const State& state, int clone, int camera,
+                    const Eigen::Vector3d& point_in_local) {
   const Pose local_from_cam =
       state.clones[clone].local_from_imu * state.imu_from_cam[camera];
   const Eigen::Vector3d bearing =
@@ -28,16 +28,18 @@ Observation ExactView(const State& state, int clone, int camera,
   return {clone, {0, camera, bearing, 400 * TangentBasis(bearing)}};
 }
 
-std::shared_ptr<Keyframe> UnitKeyframe(uint32_t id, const Pose& map_from_cam) {
-  auto keyframe = std::make_shared<Keyframe>(
+std::shared_ptr<KeyframeModel> UnitKeyframe(uint32_t id,
+                                            const Pose& map_from_cam) {
+  auto keyframe = std::make_shared<KeyframeModel>(
       KeyframePose{id, map_from_cam, Matrix6d::Identity()},
       Eigen::Vector3d::Zero());
   keyframe->own_sigma_m = keyframe->own_sigma_rad = 0;
   return keyframe;
 }
 
-Landmark::View ExactKeyframeView(std::shared_ptr<const Keyframe> keyframe,
-                                 const Eigen::Vector3d& point_in_map) {
+LandmarkModel::View ExactKeyframeView(
+    std::shared_ptr<const KeyframeModel> keyframe,
+    const Eigen::Vector3d& point_in_map) {
   const Eigen::Vector3d point = keyframe->map_from_cam.Inverse() * point_in_map;
   return {keyframe, {0, point.normalized(), 1.0 / 400, 1 / point.norm(), 0.01}};
 }

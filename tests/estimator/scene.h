@@ -12,14 +12,16 @@ namespace pilotage {
 // Two cameras, four clones that look roughly along z, and one feature slot.
 State RandomState(FilterKind kind, std::mt19937& random);
 
-Observation ExactView(const State& state, int clone, int camera,
-                      const Eigen::Vector3d& point_in_local);
+CloneView ExactView(const State& state, int clone, int camera,
+                    const Eigen::Vector3d& point_in_local);
 
 // One keyframe, whose six nuisance states are its pose error itself.
-std::shared_ptr<Keyframe> UnitKeyframe(uint32_t id, const Pose& map_from_cam);
+std::shared_ptr<KeyframeModel> UnitKeyframe(uint32_t id,
+                                            const Pose& map_from_cam);
 
-Landmark::View ExactKeyframeView(std::shared_ptr<const Keyframe> keyframe,
-                                 const Eigen::Vector3d& point_in_map);
+LandmarkModel::View ExactKeyframeView(
+    std::shared_ptr<const KeyframeModel> keyframe,
+    const Eigen::Vector3d& point_in_map);
 
 // 0.1 s of lively motion.
 std::vector<ImuStep> RandomSteps(std::mt19937& random);
