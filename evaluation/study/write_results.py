@@ -75,7 +75,8 @@ def side_by_side(results: Results, scenario: str) -> str:
     rows = []
     for (name, kind), published in PUBLISHED.items():
         if name == scenario:
-            ours = [[f"ours, {row['runs']} runs", *score_cells(row)] for row in results[name, kind]]
+            ours = [[f"ours, {row['runs']} run{'s' * (row['runs'] > 1)}", *score_cells(row)]
+                    for row in results[name, kind]]
             rows.append([f"`{kind}`", *(ours[0] if ours else ["ours: not measured"])])
             rows.append(["", "theirs", *published.split(), "-"])
     return table(["Filter", "Whose", *SCORE_COLUMNS], rows)
