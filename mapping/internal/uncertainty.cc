@@ -32,37 +32,27 @@ Eigen::Vector3d CameraArm(const SceneKeyframe& keyframe) {
          keyframe.camera.imu_from_cam.translation;
 }
 
-bool HasStereoRanges(const Scene& scene) {
-  return std::any_of(scene.tracks.begin(), scene.tracks.end(),
-                     [&](const SceneTrack& track) {
-                       return RangeOf(scene, track.corners[0]);
-                     });
-}
-
-// Images fix a map's shape; only the given poses say where it stands, how it is
-// turned and, without stereo, how large it is. N independent poses would fix
-// those N times better than one. These seven columns add the share of that one
-// pose's variance which is common to all.
+// Images fix a map's shape; only the given poses say where it stands and how it
+// is turned. N independent poses would fix that N times better than one. These
+// six columns add the share of that one pose's variance which is common to all.
 RowMatrix CommonError(std::span<const KeyframePose> keyframes,
-                      const PoseAccuracy& given, bool scale_is_measured) {
+                      const PoseAccuracy& given) {
   const auto count = static_cast<double>(keyframes.size());
   Eigen::Vector3d centre = Eigen::Vector3d::Zero();
   for (const KeyframePose& keyframe : keyframes) {
     centre += keyframe.map_from_cam.translation / count;
   }
-  RowMatrix motions = RowMatrix::Zero(6 * std::ssize(keyframes), 7);
+  RowMatrix motions(6 * std::ssize(keyframes), 6);
   for (Eigen::Index i = 0; i < std::ssize(keyframes); ++i) {
     const Eigen::Vector3d offset =
         keyframes[i].map_from_cam.translation - centre;
-    motions.block<6, 6>(6 * i, 0) = ShiftError(offset);
-    if (!scale_is_measured) motions.block<3, 1>(6 * i, 6) = offset;
+    motions.middleRows<6>(6 * i) = ShiftError(offset);
   }
   const Eigen::MatrixXd weighted =
       LeverWeights(std::ssize(keyframes), given.sigma_m / given.sigma_rad)
           .asDiagonal() *
       motions / given.sigma_m;
-  Eigen::MatrixXd information = weighted.transpose() * weighted / count;
-  information(6, 6) += 1;  // Keeps a scale that nothing moves invertible.
+  const Eigen::MatrixXd information = weighted.transpose() * weighted / count;
   return std::sqrt(given.common_share) *
          motions.lazyProduct(Whitening(information).transpose());
 }
@@ -145,7 +135,7 @@ absl::Status AssignUncertainty(const Scene& scene,
   ErrorModeOptions options{.lever_m = UsualRange(scene)};
   RowMatrix factor = CameraRows(scene, chosen, errors.Factor(options.lever_m));
   if (given != nullptr) {
-    AppendColumns(CommonError(poses, *given, HasStereoRanges(scene)), factor);
+    AppendColumns(CommonError(poses, *given), factor);
   }
   if (scene.keyframes[0].state.fixed) {
     const RowMatrix inherited =
