@@ -41,15 +41,15 @@ bool IsWorthRetrying(const absl::Status& status) {
          absl::IsInternal(status) || absl::IsUnknown(status);
 }
 
+void ReleasePart(void* part) { delete static_cast<RequestPart*>(part); }
+
 // Shares the parts' memory with gRPC.
 grpc::ByteBuffer JoinParts(const std::vector<RequestPart>& parts) {
   std::vector<grpc::Slice> slices;
   slices.reserve(parts.size());
   for (const RequestPart& part : parts) {
-    slices.emplace_back(
-        const_cast<char*>(part->data()), part->size(),
-        [](void* owner) { delete static_cast<RequestPart*>(owner); },
-        new RequestPart(part));
+    slices.emplace_back(const_cast<char*>(part->data()), part->size(),
+                        ReleasePart, new RequestPart(part));
   }
   return {slices.data(), slices.size()};
 }
