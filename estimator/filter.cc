@@ -109,7 +109,7 @@ void Filter::Observe(int64_t frame, std::span<const SeenPoint> sightings) {
   Parts& p = *parts_;
   State& state = p.state;
   p.newest = (p.newest + 1) % p.options.max_clones;
-  state.clones[p.newest] = {true, frame, state.imu.pose()};
+  state.clones[p.newest] = {true, frame, state.imu.pose(), p.time_ns};
   std::vector<int> columns = ColumnRange(kImuPoseColumn, 6);
   columns.push_back(kTimeOffsetColumn);
   p.covariance.Assign(state.CloneColumn(p.newest), columns,
@@ -369,16 +369,26 @@ UpdateReport Filter::Update(bool use_all) {
   return report;
 }
 
-// The body's velocity R^T v is zero. Its error is R^T xi_v for the invariant
-// error, and the standard one adds a term in v, which is next to nothing here.
-bool Filter::HoldStill(double speed_sigma) {
+// The newest two clones are at one place. Holding the velocity alone would let
+// a vibration that is in step with the frames carry the position away.
+bool Filter::HoldStill(double speed_sigma, bool insist) {
   Parts& p = *parts_;
-  const Rows rows{ColumnRange(kVelocityColumn, 3),
-                  {},
-                  Eigen::Matrix3d::Identity() / speed_sigma,
-                  -p.state.imu.velocity / speed_sigma};
+  const int previous =
+      (p.newest + p.options.max_clones - 1) % p.options.max_clones;
+  const Clone& from = p.state.clones[previous];
+  const Clone& to = p.state.clones[p.newest];
+  if (!from.in_use || to.time_ns <= from.time_ns) return false;
+  const double sigma_m = speed_sigma * ToSeconds(to.time_ns - from.time_ns);
+  const Eigen::Vector3d& here = to.local_from_imu.translation;
+  Rows rows{ColumnRange(p.state.CloneColumn(p.newest), 6),
+            {},
+            Eigen::MatrixXd(3, 12),
+            (from.local_from_imu.translation - here) / sigma_m};
+  AppendColumns(rows.columns, p.state.CloneColumn(previous), 6);
+  rows.jacobian << p.state.PointMotion(to.local_from_imu, here) / sigma_m,
+      -p.state.PointMotion(from.local_from_imu, here) / sigma_m;
   const Innovation innovation = p.covariance.Predict({&rows, 1});
-  if (innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
+  if (!insist && innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
   p.state.Retract(p.covariance.Update(innovation));
   return true;
 }

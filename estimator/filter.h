@@ -70,9 +70,10 @@ class Filter {
   // With `use_all`, no track waits to grow longer.
   UpdateReport Update(bool use_all = false);
 
-  // Measures the velocity as zero, unless the state contradicts that: then
-  // it returns false.
-  bool HoldStill(double speed_sigma);
+  // After Observe: measures the mean velocity since the last frame as zero,
+  // unless the state contradicts that: then
+  // it returns false. With `insist` it does so regardless.
+  bool HoldStill(double speed_sigma, bool insist);
 
   // The robot has turned out to move, and the last HoldStill may have been
   // wrong.

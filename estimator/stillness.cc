@@ -31,7 +31,7 @@ constexpr double kBeatsToPark = 2.5;
 constexpr double kLongestBeatS = 2;
 constexpr double kCreepingInflation = 3;
 constexpr double kParkedInflation = 0.1;
-constexpr double kMinSpeedSigma = 0.003;
+constexpr double kMinSpeedSigma = 0.001;
 
 struct Flow {
   const SeenPoint* sighting;

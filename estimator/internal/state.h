@@ -35,6 +35,7 @@ struct Clone {
   bool in_use = false;
   int64_t frame = 0;
   Pose local_from_imu;
+  int64_t time_ns = 0;
 };
 
 // A point kept in the state, in inverse depth, on a frame that a clone carries:

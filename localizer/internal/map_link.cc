@@ -12,6 +12,9 @@ namespace {
 
 constexpr int kMinAgreeingMatches = 6;
 constexpr size_t kMinFixMatches = 12;
+// A guided search looks only where its guess says, so even a wrong guess finds
+// matches that agree with it: up to one for this many keypoints.
+constexpr size_t kKeypointsPerChanceMatch = 25;
 constexpr double kMatchGateSigmas = 4;
 constexpr double kAnswerPatienceS = 3;
 
@@ -33,7 +36,8 @@ std::map<uint32_t, KeyframeSpread> SpreadsOf(const MapAnswer& answer) {
 
 // Keeps the matches that one pose explains, as far as the keyframes' errors let
 // them agree. The filter tests them more closely afterwards.
-Reply Verify(const Camera& camera, MapAnswer answer) {
+Reply Verify(const MapQuery& query, MapAnswer answer) {
+  const Camera& camera = query.camera;
   const std::map<uint32_t, KeyframeSpread> spreads = SpreadsOf(answer);
   std::vector<PointBearing> pairs;
   std::vector<LandmarkMatch*> usable;
@@ -64,7 +68,12 @@ Reply Verify(const Camera& camera, MapAnswer answer) {
   }
 
   Reply reply;
-  const int needed = std::max<int>(kMinAgreeingMatches, pairs.size() / 5);
+  const size_t by_chance =
+      query.map_from_cam && query.given.empty()
+          ? query.features.keypoints.size() / kKeypointsPerChanceMatch
+          : 0;
+  const int needed =
+      std::max<int>(kMinAgreeingMatches, std::max(by_chance, pairs.size() / 5));
   const std::optional<PnpResult> found =
       SolvePnp(pairs, {.min_inliers = needed});
   if (!found) return reply;
@@ -97,7 +106,7 @@ void MapLink::Ask(int64_t frame, int64_t time_ns, MapQuery query) {
       [map = map_, query = std::move(query)]() -> absl::StatusOr<Reply> {
         absl::StatusOr<MapAnswer> answer = map->Match(query);
         if (!answer.ok()) return answer.status();
-        return Verify(query.camera, *std::move(answer));
+        return Verify(query, *std::move(answer));
       });
   pending_.push_back({frame, time_ns, task->get_future()});
   if (runner_) {

@@ -11,6 +11,8 @@ namespace pilotage {
 namespace {
 
 constexpr int kMinLastingTracks = 5;
+// A tracker finds up to this share of its points again in any other scene.
+constexpr double kLastingByChance = 0.15;
 constexpr double kRecentMatchS = 2.2;
 constexpr double kSceneCutDoubtS = 1;
 
@@ -109,13 +111,16 @@ void Navigator::Advance(const ImuHistory& imu, int64_t time_ns) {
 
 void Navigator::Observe(StartFrame frame) {
   if (!recent_.empty() &&
-      LastingTracks(recent_.back(), frame) < kMinLastingTracks) {
+      LastingTracks(recent_.back(), frame) <
+          std::max<double>(
+              kMinLastingTracks,
+              kLastingByChance * recent_.back().sightings.size())) {
     // One full view giving way to another at once is a cut, not a blackout.
     if (std::min(recent_.back().sightings.size(), frame.sightings.size()) >=
         30) {
       scene_cut_ns_ = frame.time_ns;
     }
-    placer_.NoteBreak();
+    placer_.NoteBreak(frame.frame);
     recent_.clear();
   }
   if (std::ssize(recent_) >= options_.max_clones - 1) {
@@ -171,6 +176,15 @@ bool Navigator::IsAdrift() const {
              0.3 * std::min(filter_->imu().velocity.norm(), 2.0);
 }
 
+void Navigator::HoldIfStill(const std::optional<Stillness::Verdict>& still) {
+  const bool was_parked = parked_;
+  // While a parked robot's view stands, whatever the IMU feels is only a knock.
+  parked_ = still &&
+            filter_->HoldStill(still->speed_sigma, /*insist=*/was_parked) &&
+            still->parked;
+  if (was_parked && !parked_) filter_->StopHolding();
+}
+
 UpdateReport Navigator::Update(const ImuHistory& imu,
                                std::vector<Reply> replies) {
   const StartFrame& frame = recent_.back();
@@ -179,9 +193,7 @@ UpdateReport Navigator::Update(const ImuHistory& imu,
       stillness_.Observe(frame.time_ns, frame.sightings);
   UpdateReport report;
   if (filter_) {
-    const bool was_parked = parked_;
-    parked_ = still && filter_->HoldStill(still->speed_sigma) && still->parked;
-    if (was_parked && !parked_) filter_->StopHolding();
+    HoldIfStill(still);
     placer_.BeforeUpdate(*filter_, replies, follow_matches_);
     report = filter_->Update();
     placer_.AfterUpdate(*filter_, report, frame.time_ns);

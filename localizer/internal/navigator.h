@@ -47,6 +47,7 @@ class Navigator {
 
  private:
   void Remember(const Reply& reply);
+  void HoldIfStill(const std::optional<Stillness::Verdict>& still);
   bool HasDiverged(const UpdateReport& report);
   bool IsAdrift() const;
   void Abandon();

@@ -40,7 +40,8 @@ void Placer::Extend(const Reply& reply, const Pose& local_from_cam) {
     run_ = Run{.first_ns = reply.time_ns};
     rejected_ = std::min(rejected_, 1);
   }
-  run_ = {fix, local_from_cam, run_->first_ns, reply.time_ns, run_->count + 1};
+  run_ = {fix,           local_from_cam,  run_->first_ns,
+          reply.time_ns, run_->count + 1, reply.frame};
 }
 
 bool Placer::Overrules(const Filter& filter) const {
@@ -66,6 +67,7 @@ void Placer::BeforeUpdate(Filter& filter, std::span<const Reply> replies,
                           bool follow) {
   offered_fix_ = just_placed_ = false;
   for (const Reply& reply : replies) {
+    if (reply.frame < break_frame_) continue;
     const std::optional<Pose> local_from_cam = filter.LocalFromCam(reply.frame);
     if (reply.fix && local_from_cam) {
       Extend(reply, *local_from_cam);
@@ -81,6 +83,10 @@ void Placer::BeforeUpdate(Filter& filter, std::span<const Reply> replies,
 
 void Placer::AfterUpdate(Filter& filter, const UpdateReport& report,
                          int64_t time_ns) {
+  // The update has moved the window, perhaps by metres.
+  if (run_)
+    run_->local_from_cam =
+        filter.LocalFromCam(run_->frame).value_or(run_->local_from_cam);
   if (report.new_landmarks_used >= kMinLandmarksToCount) {
     run_.reset();
     rejected_ = 0;

@@ -19,8 +19,13 @@ class Placer {
                     bool follow);
   void AfterUpdate(Filter& filter, const UpdateReport& report, int64_t time_ns);
 
-  // No track has lasted: the robot may have been taken elsewhere.
-  void NoteBreak() { unbroken_ = false; }
+  // No track has lasted into `frame`: the robot may have been taken elsewhere,
+  // and answers about earlier frames no longer say where it is.
+  void NoteBreak(int64_t frame) {
+    unbroken_ = false;
+    break_frame_ = frame;
+    run_.reset();
+  }
 
   // Whether the view has been followed without a break since the last match.
   bool unbroken() const { return unbroken_; }
@@ -45,6 +50,7 @@ class Placer {
     int64_t first_ns = 0;
     int64_t last_ns = 0;
     int count = 0;
+    int64_t frame = 0;  // Of the last.
   };
 
   void Extend(const Reply& reply, const Pose& local_from_cam);
@@ -55,6 +61,7 @@ class Placer {
   bool just_placed_ = false;
   int rejected_ = 0;  // How many of the run's fixes the filter has refused.
   bool unbroken_ = false;
+  int64_t break_frame_ = 0;
   std::optional<int64_t> last_match_ns_;
   std::optional<int64_t> last_answer_ns_;
 };

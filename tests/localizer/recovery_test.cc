@@ -70,6 +70,7 @@ TEST(Recovery, TheOdometryPoseDoesNotJumpWhenTheMapPoseDoes) {
   Drive drive;
   drive.simulation.blind = {{6, 11}};
   drive.simulation.tracker.loss_per_frame = 0.1;
+  drive.simulation.tracker.tracks = 40;
   drive.seed = 2;
   drive.simulation.unmapped = {{5, 20}};
   drive.AddMap(24);
