@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "client/wire.h"
-#include "localizer/internal/fault_log.h"
+#include "localizer/fault_log.h"
 #include "pilotage/v1/fleet.pb.h"
 #include "proto/convert.h"
 #include "sensors/status_macros.h"

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "absl/status/status.h"
-#include "localizer/internal/fault_log.h"
+#include "localizer/fault_log.h"
 #include "sensors/frame.h"
 #include "sensors/rig.h"
 

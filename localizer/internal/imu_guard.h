@@ -7,7 +7,7 @@
 
 #include "estimator/imu_history.h"
 #include "geometry/pose.h"
-#include "localizer/internal/fault_log.h"
+#include "localizer/fault_log.h"
 
 namespace pilotage {
 

@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "localizer/internal/fault_log.h"
+#include "localizer/fault_log.h"
 #include "vision/map_query.h"
 
 namespace pilotage {

@@ -12,7 +12,7 @@
 #include "estimator/filter.h"
 #include "estimator/initializer.h"
 #include "estimator/stillness.h"
-#include "localizer/internal/fault_log.h"
+#include "localizer/fault_log.h"
 #include "localizer/internal/odometry_frame.h"
 #include "localizer/internal/placer.h"
 
