@@ -24,3 +24,7 @@ pilotage_benchmark(map_scale_benchmark
 
 # For server_benchmark.py.
 pilotage_benchmark(baseline_benchmark SOURCES baseline_benchmark.cc)
+
+pilotage_benchmark(keyframe_cost_benchmark
+  SOURCES keyframe_cost_benchmark.cc
+  LIBRARIES pilotage::localizer pilotage::simulation)
