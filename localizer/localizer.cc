@@ -224,7 +224,7 @@ bool Localizer::Impl::IsQueryDue(const Frame& frame, int64_t time_ns) const {
   if (!described && search_began_ns_ &&
       ToSeconds(time_ns - *search_began_ns_) > kLongSearchS) {
     period_s = kLongSearchQueryS;
-  } else if (navigator.followed_landmarks() >= kEnoughFollowed) {
+  } else if (!described && navigator.followed_landmarks() >= kEnoughFollowed) {
     period_s = kSteadyQueryS;
   }
   return ToSeconds(time_ns - *query_ns_) >= period_s;
