@@ -156,7 +156,7 @@ absl::Status Link::Impl::Deliver(LinkCall& call) {
   call.welcomed = true;
   call.summarized = response.has_summary();
   call.owed_since_s = LinkClockS();
-  const absl::Status status = exchange_.Receive(response);
+  absl::Status status = exchange_.Receive(response);
   if (status.ok()) return status;
   return absl::InternalError(
       absl::StrCat("the server's answer is malformed: ", status.message()));
@@ -252,7 +252,7 @@ absl::Status Link::Impl::Run() {
   while (true) {
     LinkCall call;
     const double began_s = LinkClockS();
-    const absl::Status status = Stream(call);
+    absl::Status status = Stream(call);
     if (status.ok() || stopping_ || !IsWorthRetrying(status)) return status;
     // A stream that breaks at once, as one with a request too large would each
     // time, does not count as a recovery.

@@ -33,7 +33,7 @@ struct Consensus {
   // -log10 of the chance that so many would agree if all were wrong.
   double significance = 0;
   double mean_shift_px = 0;  // Of the inliers, from where they were expected.
-  int covered_cells = 0;  // Of a 16 x 12 grid on the image.
+  int covered_cells = 0;     // Of a 16 x 12 grid on the image.
 
   int inliers() const { return static_cast<int>(location.sightings.size()); }
 };
