@@ -1,4 +1,4 @@
-# A project of its own, which scripts/fuzz builds with clang: the file readers and nothing else.
+# A project of its own, which scripts/fuzz builds with clang: the file readers.
 cmake_minimum_required(VERSION 3.22)
 project(pilotage_fuzz LANGUAGES C CXX)
 
@@ -22,3 +22,22 @@ target_compile_options(pilotage_geometry PRIVATE -fno-sanitize=all)
 
 add_executable(fuzz_parser fuzz_parser.cc ../formats/dump.cc)
 target_link_libraries(fuzz_parser PRIVATE pilotage::formats)
+
+# The pack's reader is compiled here. What it calls comes from the ordinary build, one folder up,
+# and must allocate Eigen's memory in the same way.
+find_package(Protobuf REQUIRED)
+find_package(ZLIB REQUIRED)
+set(built ${CMAKE_BINARY_DIR}/..)
+set(reader convert.cc internal/map_checker.cc internal/map_parts.cc internal/pack.cc
+           internal/place_index.cc internal/records.cc)
+list(TRANSFORM reader PREPEND ${PROJECT_SOURCE_DIR}/mapstore/)
+add_executable(fuzz_pack fuzz_pack.cc ${reader})
+target_compile_definitions(fuzz_pack PRIVATE NDEBUG EIGEN_MALLOC_ALREADY_ALIGNED=1)
+target_include_directories(fuzz_pack PRIVATE ${PROJECT_SOURCE_DIR})
+target_include_directories(fuzz_pack SYSTEM PRIVATE ${built}/proto)
+foreach(library mapstore/libpilotage_mapstore proto/libpilotage_stored_proto proto/libpilotage_proto
+                vision/libpilotage_vision sensors/libpilotage_sensors geometry/libpilotage_geometry)
+  target_link_libraries(fuzz_pack PRIVATE ${built}/${library}.a)
+endforeach()
+target_link_libraries(fuzz_pack PRIVATE Eigen3::Eigen absl::statusor absl::str_format absl::time
+                      absl::flat_hash_map protobuf::libprotobuf ZLIB::ZLIB hwy)
