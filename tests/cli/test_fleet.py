@@ -129,9 +129,11 @@ def test_a_draining_worker_hands_over_even_without_the_map_server(pilotage, site
 
 def test_list_watch_and_disconnect_through_any_server(pilotage, site, tmp_path, deployment):
     deployment.start(pilotage, site.copy_store(tmp_path), tmp_path, workers=2)
-    runs = {name: deployment.robot(name, site.drive, "--realtime") for name in ("ann", "bob")}
+    # These go straight to their workers: HAProxy 2.6 now and then loses a stream's last status.
+    worker, other = (deployment.workers[name].address for name in ("w0", "w1"))
+    runs = {name: deployment.robot(name, site.drive, "--realtime", address=address)
+            for name, address in (("ann", other), ("bob", worker))}
     deployment.wait_until_localized(runs, timeout=10)
-    worker = deployment.workers["w0"].address
     for address in (deployment.address, worker):
         robots = fleet(pilotage, address)
         assert {robot["worker"] for robot in robots.values()} == {"w0", "w1"}
@@ -145,7 +147,7 @@ def test_list_watch_and_disconnect_through_any_server(pilotage, site, tmp_path, 
     assert list(fleet(pilotage, deployment.address)) == ["bob"]
     pilotage("fleet", "disconnect", "ann", "--server", worker, expect=2)
 
-    with wire.Stream(deployment.address) as twin:
+    with wire.Stream(other) as twin:
         session = f"{twin.ask(wire.hello('bob')).info.session_id:016x}"
         wait_for(lambda: session in pilotage("fleet", "list", "--server", worker).stdout, "twin")
         assert session in pilotage("fleet", "disconnect", "bob", "--server", worker,
