@@ -27,6 +27,10 @@ constexpr double kFollowSeconds = 5;
 // keyframe's error turns about. It is renewed before that reaches this far.
 constexpr double kMaxPivotShiftM = 0.2;
 
+// A parked robot whose IMU says it moves slower than this has only been
+// knocked.
+constexpr double kKnockSpeed = 0.012;
+
 // A gentle start takes a moment to show in the images. Meanwhile its speed is
 // held at zero, and its acceleration is taken for bias.
 constexpr double kUnseenSpeed = 0.02;
@@ -264,6 +268,7 @@ void Filter::Parts::UseTracks(bool use_all, UpdateReport& report) {
     track.frames = 0;
     track.due_at = options.max_clones;
   }
+  report.near_misses = update.near_misses();
   if (report.tracks_used == 0) return;
   const Rows rows = update.Compress();
   state.Retract(covariance.Update(covariance.Predict({&rows, 1})));
@@ -371,7 +376,7 @@ UpdateReport Filter::Update(bool use_all) {
 
 // The newest two clones are at one place. Holding the velocity alone would let
 // a vibration that is in step with the frames carry the position away.
-bool Filter::HoldStill(double speed_sigma, bool insist) {
+bool Filter::HoldStill(double speed_sigma, bool was_parked) {
   Parts& p = *parts_;
   const int previous =
       (p.newest + p.options.max_clones - 1) % p.options.max_clones;
@@ -388,7 +393,9 @@ bool Filter::HoldStill(double speed_sigma, bool insist) {
   rows.jacobian << p.state.PointMotion(to.local_from_imu, here) / sigma_m,
       -p.state.PointMotion(from.local_from_imu, here) / sigma_m;
   const Innovation innovation = p.covariance.Predict({&rows, 1});
-  if (!insist && innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
+  const bool is_knock =
+      was_parked && rows.residual.norm() * speed_sigma < kKnockSpeed;
+  if (!is_knock && innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
   p.state.Retract(p.covariance.Update(innovation));
   return true;
 }

@@ -34,6 +34,7 @@ struct FilterStart {
 struct UpdateReport {
   int tracks_used = 0;
   std::vector<int64_t> rejected_tracks;
+  int near_misses = 0;  // Rejected, but no sign that the state is wrong.
   int landmarks_used = 0;
   int new_landmarks_offered = 0;  // Since the last update.
   int new_landmarks_used = 0;
@@ -72,8 +73,8 @@ class Filter {
 
   // After Observe: measures the mean velocity since the last frame as zero,
   // unless the state contradicts that: then
-  // it returns false. With `insist` it does so regardless.
-  bool HoldStill(double speed_sigma, bool insist);
+  // it returns false. A robot that `was_parked` is forgiven a knock.
+  bool HoldStill(double speed_sigma, bool was_parked);
 
   // The robot has turned out to move, and the last HoldStill may have been
   // wrong.

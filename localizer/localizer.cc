@@ -240,7 +240,7 @@ std::optional<UncertainPose> Localizer::Impl::WhereToLook(int64_t time_ns) {
     return filter->MapFromCam();
   }
   if (filter != nullptr) {
-    const std::optional<UncertainPose> candidate = navigator.placer().Candidate(
+    std::optional<UncertainPose> candidate = navigator.placer().Candidate(
         filter->imu().pose() * rig.cameras[0].imu_from_cam, time_ns);
     if (candidate) return candidate;
   }

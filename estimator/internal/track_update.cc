@@ -72,7 +72,10 @@ bool TrackUpdate::PassesGate(std::span<const CloneView> observations,
   Eigen::MatrixXd gram = Eigen::MatrixXd::Zero(4, 4);
   AddProductTransposed(gram, 1, stacked.bottomRows(4), stacked.bottomRows(4));
   FactorStacked(gram);
-  return gram(3, 3) * gram(3, 3) < gate;
+  const double statistic = gram(3, 3) * gram(3, 3);
+  near_misses_ +=
+      statistic >= gate && statistic < ChiSquareGate(count - 3) ? 1 : 0;
+  return statistic < gate;
 }
 
 std::optional<TrackFit> TrackUpdate::Add(

@@ -33,6 +33,9 @@ class TrackUpdate {
   // At most as many rows as the window has columns; maybe none.
   Rows Compress();
 
+  // How many of the refused tracks were within the stated noise.
+  int near_misses() const { return near_misses_; }
+
  private:
   bool PassesGate(std::span<const CloneView> observations,
                   const PointRows& point);
@@ -40,6 +43,7 @@ class TrackUpdate {
   const State& state_;
   const SchmidtCovariance& covariance_;
   double* typical_misfit_;
+  int near_misses_ = 0;
   // [H^T H; r^T H] before the points are projected out; lower triangle only.
   Eigen::MatrixXd normal_;
   // Three columns [d_state^T; residual^T] for each point, to be taken off.

@@ -160,7 +160,8 @@ void Navigator::Remember(const Reply& reply) {
 
 bool Navigator::HasDiverged(const UpdateReport& report) {
   recent_used_ = 0.8 * recent_used_ + report.tracks_used;
-  recent_rejected_ = 0.8 * recent_rejected_ + report.rejected_tracks.size();
+  recent_rejected_ = 0.8 * recent_rejected_ + report.rejected_tracks.size() -
+                     report.near_misses;
   const ImuState& imu = filter_->imu();
   const bool sane = imu.pose().IsValid() && imu.velocity.norm() < 300 &&
                     imu.gyro_bias.norm() < 0.5 && imu.accel_bias.norm() < 3 &&
@@ -178,9 +179,8 @@ bool Navigator::IsAdrift() const {
 
 void Navigator::HoldIfStill(const std::optional<Stillness::Verdict>& still) {
   const bool was_parked = parked_;
-  // While a parked robot's view stands, whatever the IMU feels is only a knock.
-  parked_ = still &&
-            filter_->HoldStill(still->speed_sigma, /*insist=*/was_parked) &&
+
+  parked_ = still && filter_->HoldStill(still->speed_sigma, was_parked) &&
             still->parked;
   if (was_parked && !parked_) filter_->StopHolding();
 }

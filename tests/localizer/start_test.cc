@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "tests/localizer/drive.h"
+#include "tests/support/numeric.h"
 
 namespace pilotage {
 namespace {
@@ -96,6 +97,31 @@ TEST(Start, AStraightDriveDoesNotInventKnowledgeOfTheTilt) {
   drive.path = Straight(1);
   const Motion motion = *Go(drive, 10).At(9).estimate.motion;
   EXPECT_GT(std::sqrt(motion.local_from_imu.covariance(3, 3)), 0.005);
+}
+
+// At rest a tracker is all but exact, and the gate closes in on that.
+TEST(Start, TracksThatWorsenOnSettingOffAreNoDivergence) {
+  Drive drive;
+  drive.path = StartFromRest(Stroll, 5, 1);
+  drive.simulation.tracker.pixel_sigma = 0.02;
+  std::mt19937 random(1);
+  drive.edit = [&](SimulatedStep& step, auto&) {
+    if (step.time_s < 5) return;
+    for (TrackPoint& point : step.frame.tracks)
+      point.pixel += RandomVector(random, 0.7).head<2>();
+  };
+  EXPECT_FALSE(Go(drive, 9).Warned("filter_restarted"));
+}
+
+// In a far scene the IMU feels a start before the images show it.
+TEST(Start, SettingOffBrisklyIsNotHeldBack) {
+  Drive drive;
+  drive.path = StartFromRest(Straight(1.5), 3, 2);
+  drive.simulation.tracker = {
+      .min_range_m = 15, .max_range_m = 30, .pixel_sigma = 0.1};
+  const Outcome outcome = Go(drive, 6);
+  EXPECT_FALSE(outcome.Warned("filter_restarted"));
+  EXPECT_LT(outcome.At(5).SpeedError(), 0.15);
 }
 
 TEST(Start, SaysWhatItWaitsFor) {
