@@ -30,8 +30,11 @@ class Lookahead {
   absl::Status Fill() {
     while (stream_ && items.size() < depth_) {
       PILOTAGE_ASSIGN_OR_RETURN(std::optional<T> item, stream_->Next());
-      if (item) items.push_back(*std::move(item));
-      if (!item) stream_.reset();
+      if (item) {
+        items.push_back(*std::move(item));
+      } else {
+        stream_.reset();
+      }
     }
     return absl::OkStatus();
   }

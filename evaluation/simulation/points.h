@@ -15,7 +15,7 @@ inline std::optional<Eigen::Vector2d> VisiblePixel(
   // Points that far inside stay on the image once pixel noise is added.
   constexpr double kMarginPx = 5;
   constexpr double kNearestM = 0.2;
-  const std::optional<Eigen::Vector2d> pixel = camera.Project(point_in_cam);
+  std::optional<Eigen::Vector2d> pixel = camera.Project(point_in_cam);
   if (!pixel || !camera.Contains(*pixel, kMarginPx) ||
       point_in_cam.norm() < kNearestM) {
     return std::nullopt;

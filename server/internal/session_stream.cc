@@ -171,8 +171,9 @@ void SessionStream::Handle(Arrival& arrival, bool late) {
   auto answer = [self = shared_from_this(), parsed, late, time = arrival.time] {
     self->Answer(
         [&](v1::SessionResponse& response) {
-          if (!parsed.ok()) return parsed;
-          return self->session_->Handle(self->request_, late, response);
+          return parsed.ok()
+                     ? self->session_->Handle(self->request_, late, response)
+                     : parsed;
         },
         time, /*last=*/false);
   };

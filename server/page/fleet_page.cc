@@ -17,7 +17,7 @@ HttpRoute AssetRoute(const PageAsset& asset) {
   const std::string type = name.ends_with(".js")    ? "javascript"
                            : name.ends_with(".css") ? "css"
                                                     : "html";
-  const HttpReply reply{"text/" + type + "; charset=utf-8", asset.content};
+  HttpReply reply{"text/" + type + "; charset=utf-8", asset.content};
   return {name == "index.html" ? "/" : "/" + name, Role::kAdmin,
           [reply](const HttpRequest&) { return reply; }};
 }

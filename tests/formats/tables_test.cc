@@ -61,9 +61,9 @@ TEST(Tables, ReadAlikeHoweverTheyWereSaved) {
                           {{",", ";"}, {"0.", "0,"}, {"-4.125", "-4.1250"}}),
       kImuTable + "14036385365878",
       kImuTable + std::string(100, '\0'),
-      "Accel Z,Accel Y,Accel X,Temp,Gyro Z,Gyro Y,Gyro X,Time (s)\n"
-      "-4.125,1,9.5,21,0,0.25,-0.5,1403638536.577829376\n"
-      "-4,3,9.25,21,2,0.75,0.5,1403638536.582829568\n"};
+      ("Accel Z,Accel Y,Accel X,Temp,Gyro Z,Gyro Y,Gyro X,Time (s)\n"
+       "-4.125,1,9.5,21,0,0.25,-0.5,1403638536.577829376\n"
+       "-4,3,9.25,21,2,0.75,0.5,1403638536.582829568\n")};
   for (const std::string& form : forms)
     EXPECT_EQ(ReadAs("imu", form), kImuRead) << form;
 }
@@ -113,15 +113,16 @@ TEST(Trajectory, KnowsWhereWIs) {
            "1.403638536577830000e+09 1 2 3 1.2 0 0 1.6",
            "1403638536,57783 1 2 3 0,6 0 0 0,8\n",
            "1403638536577830000 1 2 3 0.6 0 0 0.8\n",
-           "# the columns are time x y z qw qx qy qz\n1403638536.57783 1 2 3 "
-           "0.8 0.6 0 0\n",
-           "#timestamp[ns],tx,ty,tz,qw,qx,qy,qz\n1403638536577830000,1,2,3,0.8,"
-           "0.6,0,0\n",
+           ("# the columns are time x y z qw qx qy qz\n1403638536.57783 1 2 3 "
+            "0.8 0.6 0 0\n"),
+           ("#timestamp[ns],tx,ty,tz,qw,qx,qy,qz\n1403638536577830000,1,2,3,0."
+            "8,"
+            "0.6,0,0\n"),
            "1403638536577830000,1,2,3,0.8,0.6,0,0" + rest,
-           "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], "
-           "q_RS_x [], "
-           "q_RS_y [], q_RS_z [], v_RS_R_x [m "
-           "s^-1]\n1403638536577830000,1,2,3,0.8,0.6,0,0,5\n"}) {
+           ("#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], "
+            "q_RS_x [], "
+            "q_RS_y [], q_RS_z [], v_RS_R_x [m "
+            "s^-1]\n1403638536577830000,1,2,3,0.8,0.6,0,0,5\n")}) {
     EXPECT_EQ(ReadAs("trajectory", form), pose) << form;
   }
   EXPECT_EQ(ReadAs("trajectory", ""), "");

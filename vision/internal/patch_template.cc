@@ -184,7 +184,7 @@ float AffineTemplate::Align(const Pyramid& pyramid, int level,
 
 Eigen::Matrix2f AxesBeforeWarp(const Eigen::Matrix2f& warp) {
   constexpr float kSlight = 0.06f;  // Under half a sample at the rim.
-  const Eigen::Matrix2f identity = Eigen::Matrix2f::Identity();
+  Eigen::Matrix2f identity = Eigen::Matrix2f::Identity();
   if ((warp - identity).cwiseAbs().maxCoeff() < kSlight) return identity;
   return warp.inverse();
 }
