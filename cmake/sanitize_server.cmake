@@ -2,7 +2,6 @@
 function(pilotage_sanitize_server)
   foreach(target pilotage_client pilotage_localizer pilotage_mapstore pilotage_server
                  client_test server_test)
-    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 12)
     target_compile_options(${target} PRIVATE
       -fsanitize=${PILOTAGE_SANITIZE_SERVER} -O1 -g1 -fno-omit-frame-pointer)
     # Otherwise Eigen would allocate in one way here, and in another in the other libraries.
