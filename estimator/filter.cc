@@ -31,6 +31,10 @@ constexpr double kMaxPivotShiftM = 0.2;
 // knocked.
 constexpr double kKnockSpeed = 0.012;
 
+// Until the biases have settled, their errors pass for a wrong offset between
+// camera and IMU, and in a map that shifts every later pose by as much.
+constexpr double kSettlingS = 30;
+
 // A gentle start takes a moment to show in the images. Meanwhile its speed is
 // held at zero, and its acceleration is taken for bias.
 constexpr double kUnseenSpeed = 0.02;
@@ -79,7 +83,7 @@ Filter::Filter(const Rig& rig, const FilterOptions& options,
                const FilterStart& start)
     : parts_(std::make_unique<Parts>(rig, options)) {
   State& state = parts_->state;
-  parts_->time_ns = start.time_ns;
+  parts_->start_ns = parts_->time_ns = start.time_ns;
   state.imu = start.imu;
   state.time_offset_s = start.time_offset_s;
   const int size = state.CloneColumn(0);
@@ -359,6 +363,9 @@ void Filter::Parts::DropOldestClone() {
 
 UpdateReport Filter::Update(bool use_all) {
   Parts& p = *parts_;
+  const bool settling =
+      placed() && ToSeconds(p.time_ns - p.start_ns) < kSettlingS;
+  p.covariance.Hold(ColumnRange(kExtrinsicColumn, settling ? 3 : 0));
   UpdateReport report;
   p.UseTracks(use_all, report);
   p.UseStateFeatures(report);

@@ -46,6 +46,7 @@ struct Filter::Parts {
   ImuNoise noise;
   State state;
   SchmidtCovariance covariance;
+  int64_t start_ns = 0;
   int64_t time_ns = 0;
   Eigen::Vector3d last_gyro = Eigen::Vector3d::Zero();
 

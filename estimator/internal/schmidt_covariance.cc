@@ -240,9 +240,15 @@ Eigen::VectorXd SchmidtCovariance::Correction(
 Eigen::VectorXd SchmidtCovariance::Update(const Innovation& innovation) {
   const Eigen::MatrixXd whitened = Whiten(innovation, used_rows());
   const auto gain = whitened.middleRows(whitened.cols(), used_rows());
+  std::vector<int> unchanged = held_;
+  AppendColumns(unchanged, size_, used_rows() - size_);
+  const Eigen::MatrixXd before = table_(unchanged, held_);
   AddProductTransposed(table_.topRows(used_rows()), -1, gain,
                        gain.topRows(size_));
-  return CorrectionOf(whitened, size_);
+  table_(unchanged, held_) = before;
+  Eigen::VectorXd correction = CorrectionOf(whitened, size_);
+  correction(held_).setZero();
+  return correction;
 }
 
 void SchmidtCovariance::ShelveIdle() {

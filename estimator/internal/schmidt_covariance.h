@@ -60,6 +60,10 @@ class SchmidtCovariance {
   Eigen::VectorXd Correction(const Innovation& innovation) const;
   Eigen::VectorXd Update(const Innovation& innovation);
 
+  // From now on, updates leave these active states as they do the nuisance
+  // ones.
+  void Hold(std::vector<int> columns) { held_ = std::move(columns); }
+
   // Takes all nuisance states to come as new and independent ones.
   void ForgetNuisances();
 
@@ -90,6 +94,7 @@ class SchmidtCovariance {
   std::vector<Nuisance> awake_;  // Their rows count from awake_start_.
   Shelves shelves_;
   int64_t clock_ = 0;
+  std::vector<int> held_;
 };
 
 }  // namespace pilotage

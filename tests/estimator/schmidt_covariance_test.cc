@@ -69,6 +69,7 @@ class BesideTextbook {
                                            .topRows(kActive)
                                            .transpose())
                                 .transpose();
+    gain.topRows(held).setZero();
     joint += gain * spread * gain.transpose() - gain * cross.transpose() -
              cross * gain.transpose();
     return (ours.Update(innovation) -
@@ -81,6 +82,7 @@ class BesideTextbook {
            joint.topLeftCorner(kActive, kActive);
   }
 
+  int held = 0;  // So many of the first states are not updated.
   SchmidtCovariance ours;
   MatrixXd joint = MatrixXd::Identity(kAll, kAll);
 
@@ -91,6 +93,8 @@ class BesideTextbook {
 TEST(SchmidtCovariance, EqualsTheDenseFilterToRounding) {
   BesideTextbook both(1000, 1000);
   for (int step = 0; step < 250; ++step) {
+    both.held = step % 3;
+    both.ours.Hold(ColumnRange(0, both.held));
     both.Move();
     ASSERT_LT(both.Measure(/*our_gain=*/false), 1e-10) << step;
     ASSERT_LT(both.Excess().norm(), 1e-10) << step;
