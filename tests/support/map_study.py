@@ -42,7 +42,7 @@ def truth_in_map(drive, map_from_site):
 
 
 def misstate_mounting(recording, seed):
-    """Gives a simulated camera's stated mounting the error that the filter expects of one."""
+    """Gives a simulated camera's stated mounting an error of 1 cm and 0.29 degrees an axis."""
     path = recording / "mav0" / "cam0" / "sensor.yaml"
     sensor = yaml.safe_load(path.read_text())
     true = np.reshape(sensor["T_BS"]["data"], (4, 4))
