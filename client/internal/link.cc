@@ -153,6 +153,9 @@ absl::Status Link::Impl::Deliver(LinkCall& call) {
            .ok()) {
     return absl::InternalError("the server's answer does not parse");
   }
+  if (!response.dismissal().empty()) {
+    return absl::AbortedError(response.dismissal());
+  }
   call.welcomed = true;
   call.summarized = response.has_summary();
   call.owed_since_s = LinkClockS();

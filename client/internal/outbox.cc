@@ -12,6 +12,12 @@ namespace {
 constexpr std::chrono::seconds kFrameLifetime(1);
 constexpr std::chrono::seconds kRequestLifetime(60);
 
+// Older frames are thinned to this period and size, and kept for the first
+// moments of a new stream. Without them the filter would be blind for the whole
+// outage, and would come out of it unsure of its speed.
+constexpr std::chrono::milliseconds kBacklogPeriod(140);
+constexpr size_t kMaxBacklogBytes = 4 << 20;
+
 // More than these would wait in the network's buffers, where none can be shed.
 constexpr size_t kMaxFramesInFlight = 16;
 
@@ -56,15 +62,35 @@ void Outbox::Shed(Clock::time_point now) {
   for (shed_ = std::max(shed_, first - 1); shed_ < pushed_; ++shed_) {
     Request& request = requests_[shed_ + 1 - first];
     if (now - request.made <= kFrameLifetime) break;
-    request.frame.bytes.reset();
+    if (request.frame.bytes) MoveToBacklog(request);
+  }
+}
+
+void Outbox::MoveToBacklog(Request& request) {
+  if (request.made < next_kept_) return request.frame.bytes.reset();
+  next_kept_ = request.made + kBacklogPeriod;
+  backlog_.push_back({request.sequence, request.frame.bytes->size()});
+  backlog_bytes_ += backlog_.back().bytes;
+  const uint64_t first = requests_.front().sequence;
+  while (!backlog_.empty() && (backlog_bytes_ > kMaxBacklogBytes ||
+                               backlog_.front().sequence < first)) {
+    const KeptFrame& oldest = backlog_.front();
+    if (oldest.sequence >= first) {
+      requests_[oldest.sequence - first].frame.bytes.reset();
+    }
+    backlog_bytes_ -= oldest.bytes;
+    backlog_.pop_front();
   }
 }
 
 std::vector<RequestPart> Outbox::Pop() {
   if (all_sent()) return {};
+  const Clock::time_point now = requests_.back().made;
+  if (!catch_up_until_) catch_up_until_ = now + kFrameLifetime;
   const Request& request = requests_[sent_ + 1 - requests_.front().sequence];
   std::vector<RequestPart> parts = {request.imu};
-  if (request.frame.bytes) {
+  if (request.frame.bytes &&
+      (request.sequence > shed_ || now <= *catch_up_until_)) {
     if (frames_in_flight_.size() >= kMaxFramesInFlight) return {};
     frames_in_flight_.push_back(request.sequence);
     parts.push_back(request.frame.bytes);
@@ -116,6 +142,7 @@ void Outbox::Rewind() {
   sent_ = requests_.empty() ? pushed_ : requests_.front().sequence - 1;
   acknowledged_ = sent_;
   frames_in_flight_.clear();
+  catch_up_until_.reset();
 }
 
 }  // namespace pilotage

@@ -64,7 +64,13 @@ class Outbox {
     RequestPart command;
   };
 
+  struct KeptFrame {
+    uint64_t sequence = 0;
+    size_t bytes = 0;
+  };
+
   void Shed(Clock::time_point now);
+  void MoveToBacklog(Request& request);
   void PopOldest();
 
   bool replay_;
@@ -73,7 +79,13 @@ class Outbox {
   uint64_t pushed_ = 0;
   uint64_t sent_ = 0;
   uint64_t acknowledged_ = 0;
-  uint64_t shed_ = 0;  // Requests up to this one have lost their frames.
+  // The frames of requests up to this one are gone, or in the backlog.
+  uint64_t shed_ = 0;
+  std::deque<KeptFrame> backlog_;
+  size_t backlog_bytes_ = 0;
+  Clock::time_point next_kept_;
+  // Until when this stream sends the backlog. Empty before its first request.
+  std::optional<Clock::time_point> catch_up_until_;
   std::deque<uint64_t> frames_in_flight_;
 };
 

@@ -10,6 +10,10 @@ import pilotage.v1.session_pb2 as session_pb2
 FRAMES_IN_FLIGHT = 4
 # A live frame that could not be sent for this long is dropped.
 _MAX_FRAME_WAIT_S = 0.5
+# Dropped frames are thinned to this period and size, and offered again to a new stream. Without
+# them the filter would be blind for the whole outage.
+_BACKLOG_PERIOD_S = 0.14
+_MAX_BACKLOG_BYTES = 4 << 20
 # An outage longer than this loses the oldest IMU samples too.
 _MAX_LIVE_WAIT_S = 60
 # Bounds what is kept for a resume while no checkpoint comes.
@@ -27,6 +31,7 @@ class Part:
     frame_ns: int | None = None
     made: float = field(default_factory=time.monotonic)
     sequence: int = 0
+    offered: float = 0  # When a frame was last taken from the backlog.
 
     @property
     def is_command(self) -> bool:
@@ -44,6 +49,8 @@ class Outbox:
         self._sent: collections.deque[Part] = collections.deque()
         self._answered: collections.deque[Part] = collections.deque()
         self._answered_bytes = 0
+        self._backlog: collections.deque[tuple[Part, bytes]] = collections.deque()
+        self._backlog_bytes = 0
         self._sequence = 0
 
     @property
@@ -101,6 +108,10 @@ class Outbox:
     def rewind(self) -> None:
         """Starts again from the checkpoint, for a new stream."""
         self._unsent = self._answered + self._sent + self._unsent
+        for part, data in self._backlog:
+            part.data, part.offered = data, time.monotonic()
+        self._backlog.clear()
+        self._backlog_bytes = 0
         self._unsent_frames = collections.deque(
             part for part in self._unsent if part.frame_ns is not None and part.data)
         self._sent.clear()
@@ -115,7 +126,18 @@ class Outbox:
         if self._replay:
             return
         now = time.monotonic()
-        while self._unsent_frames and now - self._unsent_frames[0].made > _MAX_FRAME_WAIT_S:
-            self._unsent_frames.popleft().data = b""
+        while self._unsent_frames:
+            oldest = self._unsent_frames[0]
+            if now - max(oldest.made, oldest.offered) <= _MAX_FRAME_WAIT_S:
+                break
+            self._move_to_backlog(self._unsent_frames.popleft())
         while self._unsent and now - self._unsent[0].made > _MAX_LIVE_WAIT_S:
             self._unsent.popleft()
+
+    def _move_to_backlog(self, part: Part) -> None:
+        data, part.data = part.data, b""
+        if not self._backlog or part.made - self._backlog[-1][0].made >= _BACKLOG_PERIOD_S:
+            self._backlog.append((part, data))
+            self._backlog_bytes += len(data)
+        while self._backlog_bytes > _MAX_BACKLOG_BYTES:
+            self._backlog_bytes -= len(self._backlog.popleft()[1])

@@ -236,6 +236,9 @@ class Session:
         return True
 
     def _receive(self, response: session_pb2.SessionResponse) -> None:
+        if response.dismissal:
+            self._call.cancel()
+            raise PilotageError("ABORTED", response.dismissal)
         warnings: Sequence[session_pb2.Warning] = response.warnings
         with self._changed:
             if response.HasField("info"):

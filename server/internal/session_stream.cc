@@ -31,6 +31,14 @@ double SecondsOf(SessionStream::Clock::duration duration) {
   return std::chrono::duration<double>(duration).count();
 }
 
+grpc::ByteBuffer ToBuffer(const v1::SessionResponse& response) {
+  grpc::ByteBuffer bytes;
+  bool owned = false;
+  grpc::SerializationTraits<v1::SessionResponse>::Serialize(response, &bytes,
+                                                            &owned);
+  return bytes;
+}
+
 }  // namespace
 
 void SessionStream::Start(SessionContext context) {
@@ -199,12 +207,7 @@ void SessionStream::Answer(
                         response_.dropped_frames_size() > 0 ||
                         response_.warnings_size() > 0 ||
                         response_.has_checkpoint() || response_.has_summary();
-  grpc::ByteBuffer bytes;
-  bool owned = false;
-  if (has_news) {
-    grpc::SerializationTraits<v1::SessionResponse>::Serialize(response_, &bytes,
-                                                              &owned);
-  }
+  grpc::ByteBuffer bytes = has_news ? ToBuffer(response_) : grpc::ByteBuffer();
 
   std::unique_lock lock(mutex_);
   progressed_ = Clock::now();
@@ -255,6 +258,11 @@ void SessionStream::EndLocked(const absl::Status& outcome) {
   outcome_ = outcome;
   ended_ = Clock::now();
   inbox_.clear();
+  if (absl::IsAborted(outcome)) {
+    v1::SessionResponse last;
+    last.set_dismissal(std::string(outcome.message()));
+    outbox_.push_back(ToBuffer(last));
+  }
 }
 
 void SessionStream::End(const absl::Status& outcome) {

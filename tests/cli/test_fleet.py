@@ -129,10 +129,12 @@ def test_a_draining_worker_hands_over_even_without_the_map_server(pilotage, site
 
 def test_list_watch_and_disconnect_through_any_server(pilotage, site, tmp_path, deployment):
     deployment.start(pilotage, site.copy_store(tmp_path), tmp_path, workers=2)
-    # These go straight to their workers: HAProxy 2.6 now and then loses a stream's last status.
     worker, other = (deployment.workers[name].address for name in ("w0", "w1"))
-    runs = {name: deployment.robot(name, site.drive, "--realtime", address=address)
-            for name, address in (("ann", other), ("bob", worker))}
+    runs = {"ann": deployment.robot("ann", site.drive, "--realtime")}
+    deployment.wait_until_localized(runs, timeout=10)
+    if deployment.robots()["ann"].worker == "w0":
+        worker, other = other, worker
+    runs["bob"] = deployment.robot("bob", site.drive, "--realtime", address=worker)
     deployment.wait_until_localized(runs, timeout=10)
     for address in (deployment.address, worker):
         robots = fleet(pilotage, address)
@@ -153,7 +155,8 @@ def test_list_watch_and_disconnect_through_any_server(pilotage, site, tmp_path, 
         assert session in pilotage("fleet", "disconnect", "bob", "--server", worker,
                                    expect=2).stderr
         pilotage("fleet", "disconnect", session, "--server", worker)
-        assert twin.ending()[0] == grpc.StatusCode.ABORTED
+        code, _, responses = twin.ending()
+        assert code == grpc.StatusCode.ABORTED and "operator" in responses[-1].dismissal
     refusal = pilotage("localize", site.short, "--map", "attic", "--server", deployment.address,
                        "--out", tmp_path / "attic", expect=2)
     assert "attic" in refusal.stderr

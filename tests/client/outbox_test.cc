@@ -70,9 +70,34 @@ TEST(Outbox, AnOutageCostsALiveRobotFramesButNoSamples) {
     for (int i = 1; i <= 100; ++i) PushTenth(outbox, i);
     const Drained sent = DrainOutbox(outbox);
     EXPECT_EQ(sent.samples.size(), 100);
-    EXPECT_EQ(sent.frames.size(), replay ? 100 : 11);
+    EXPECT_EQ(sent.frames.size(), replay ? 100 : 45 + 11);
     EXPECT_EQ(sent.frames.back(), 100);
   }
+}
+
+TEST(Outbox, ASlowLinkGetsNoOldFramesButANewStreamDoes) {
+  Outbox outbox(/*replay=*/false);
+  PushTenth(outbox, 1);
+  DrainOutbox(outbox);
+  outbox.SetCheckpoint(CheckpointAt(1, 1));
+  for (int i = 2; i <= 20; ++i) PushTenth(outbox, i);
+  EXPECT_EQ(DrainOutbox(outbox).frames.front(), 10);
+  outbox.Rewind();
+  EXPECT_THAT(
+      DrainOutbox(outbox).frames,
+      ElementsAre(2, 4, 6, 8, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20));
+}
+
+TEST(Outbox, TheBacklogKeepsTheNewestFourMebibytes) {
+  Outbox outbox(/*replay=*/false);
+  for (int second = 1; second <= 20; ++second) {
+    v1::SessionRequest frame;
+    frame.mutable_frame()->set_time_ns(second);
+    frame.mutable_frame()->add_images()->mutable_data()->resize(1'000'000);
+    outbox.Push({}, {second, SerializePart(frame)}, nullptr,
+                Outbox::Clock::time_point(std::chrono::seconds(second)));
+  }
+  EXPECT_THAT(DrainOutbox(outbox).frames, ElementsAre(15, 16, 17, 18, 19, 20));
 }
 
 TEST(Outbox, GivesUpItsCheckpointAfterAMinute) {

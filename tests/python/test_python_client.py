@@ -135,8 +135,19 @@ def test_a_live_session_drops_old_frames_but_no_samples(client, server, drive):
         wait_for(lambda: server.events("session_started"), "the session")
         drive.play(session, [30])
         assert "imu_gap" not in session.finish().fault_counts
-        assert [estimate.frame_time_ns for estimate in session.estimates()] == [drive.stamps[30]]
-        assert session.dropped_frames == 30
+        answered = [estimate.frame_time_ns for estimate in session.estimates()]
+        assert answered[-1] == drive.stamps[30]
+        assert 15 < session.dropped_frames == 31 - len(answered)
+
+
+def test_a_new_stream_gets_the_frames_of_an_outage_thinned(client):
+    outbox = client._outbox.Outbox(replay=False)
+    for tenth in range(6):
+        outbox.push(client._outbox.Part(b"%d" % tenth, frame_ns=tenth,
+                                        made=time.monotonic() - 5 + tenth / 10))
+    assert outbox.pop() == b""
+    outbox.rewind()
+    assert [outbox.pop()[:1] for _ in range(4)] == [b"0", b"2", b"4", b""]
 
 
 def test_commands_reach_the_server(client, pilotage, server, drive):
