@@ -20,8 +20,6 @@ constexpr double kThoroughPeriodS = 0.19;
 constexpr int kUplinkSearchFeatures = 400;
 
 constexpr double kUplinkHistoryS = 2;
-// For the direction of gravity, while the server has given none.
-constexpr double kMeanForceS = 0.3;
 
 // Sizes on the wire, with their share of the framing.
 constexpr double kSampleBytes = 57;
@@ -75,7 +73,6 @@ void ThinUplink::AddImu(const ImuSample& sample) {
 void ThinUplink::AddEstimate(const Estimate& estimate) {
   const std::lock_guard lock(mutex_);
   motion_ = estimate.motion;
-  motion_ns_ = estimate.time_ns;
 }
 
 // Each sample's rate holds from half-way to its neighbours, and the last one's
@@ -98,36 +95,18 @@ Eigen::Quaterniond ThinUplink::Turn(int64_t from_ns, int64_t to_ns) const {
   return turn.normalized();
 }
 
-ThinUplink::Attitude ThinUplink::AttitudeAt(int64_t frame_time_ns) {
+Eigen::Quaterniond ThinUplink::AdvanceTo(int64_t frame_time_ns) {
   const std::lock_guard lock(mutex_);
+  const std::optional<int64_t> last_ns =
+      std::exchange(tracked_ns_, frame_time_ns);
+  if (!last_ns) return Eigen::Quaterniond::Identity();
+  const double elapsed_s = ToSeconds(frame_time_ns - *last_ns);
+  allowance_bytes_ =
+      std::min(max_bytes_per_s_,
+               allowance_bytes_ + std::abs(elapsed_s) * max_bytes_per_s_);
   const int64_t offset_ns =
       motion_ ? ToNanoseconds(motion_->time_offset_s) : rig_.time_offset_ns;
-  const int64_t time_ns = frame_time_ns + offset_ns;
-  Attitude attitude;
-  if (tracked_ns_) {
-    attitude.previous_from_current = Turn(*tracked_ns_ + offset_ns, time_ns);
-    const double elapsed_s = ToSeconds(frame_time_ns - *tracked_ns_);
-    allowance_bytes_ =
-        std::min(max_bytes_per_s_,
-                 allowance_bytes_ + std::abs(elapsed_s) * max_bytes_per_s_);
-  }
-  tracked_ns_ = frame_time_ns;
-
-  if (motion_ && ToSeconds(time_ns - motion_ns_) < kUplinkHistoryS) {
-    attitude.up_in_imu =
-        (motion_->local_from_imu.pose.rotation * Turn(motion_ns_, time_ns))
-            .conjugate() *
-        Eigen::Vector3d::UnitZ();
-    return attitude;
-  }
-  Eigen::Vector3d force = Eigen::Vector3d::Zero();
-  for (const ImuSample& sample : samples_) {
-    if (ToSeconds(time_ns - sample.time_ns) < kMeanForceS) {
-      force += sample.accel;
-    }
-  }
-  if (std::isnormal(force.norm())) attitude.up_in_imu = force.normalized();
-  return attitude;
+  return Turn(*last_ns + offset_ns, frame_time_ns + offset_ns);
 }
 
 bool ThinUplink::AreFeaturesDue(int64_t time_ns, WantedFeatures wanted) const {
@@ -145,8 +124,8 @@ absl::StatusOr<Frame> ThinUplink::Convert(Frame frame, WantedFeatures wanted) {
   std::vector<Image> images = std::exchange(frame.images, {});
   if (images.empty() || images[0].empty()) return frame;
   images.resize(rig_.cameras.size());
-  const Attitude attitude = AttitudeAt(frame.time_ns);
-  frame.tracks = front_end_.Track(images, attitude.previous_from_current);
+
+  frame.tracks = front_end_.Track(images, AdvanceTo(frame.time_ns));
 
   std::unique_lock lock(mutex_);
   const bool due =
@@ -154,10 +133,9 @@ absl::StatusOr<Frame> ThinUplink::Convert(Frame frame, WantedFeatures wanted) {
   lock.unlock();
   if (due) {
     described_ns_ = frame.time_ns;
-    frame.features = front_end_.Describe(
-        wanted == WantedFeatures::kTracked ? SearchEffort::kTracked
-                                           : SearchEffort::kThorough,
-        rig_.cameras[0].imu_from_cam.rotation.conjugate() * attitude.up_in_imu);
+    frame.features = front_end_.Describe(wanted == WantedFeatures::kTracked
+                                             ? SearchEffort::kTracked
+                                             : SearchEffort::kThorough);
   }
   lock.lock();
   allowance_bytes_ -=

@@ -29,12 +29,9 @@ class ThinUplink {
   absl::StatusOr<Frame> Convert(Frame frame, WantedFeatures wanted);
 
  private:
-  struct Attitude {
-    Eigen::Quaterniond previous_from_current = Eigen::Quaterniond::Identity();
-    Eigen::Vector3d up_in_imu = Eigen::Vector3d::UnitZ();
-  };
-
-  Attitude AttitudeAt(int64_t frame_time_ns);
+  // Returns the turn since the last frame, and earns the allowance for that
+  // time.
+  Eigen::Quaterniond AdvanceTo(int64_t frame_time_ns);
   Eigen::Quaterniond Turn(int64_t from_ns, int64_t to_ns) const;
   bool AreFeaturesDue(int64_t time_ns, WantedFeatures wanted) const;
 
@@ -48,7 +45,6 @@ class ThinUplink {
   double allowance_bytes_ = 0;
   std::deque<ImuSample> samples_;
   std::optional<Motion> motion_;
-  int64_t motion_ns_ = 0;
 };
 
 }  // namespace pilotage

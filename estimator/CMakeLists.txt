@@ -1,7 +1,9 @@
 pilotage_library(estimator
   SOURCES
     filter.cc
+    filter_landmarks.cc
     filter_output.cc
+    filter_tracks.cc
     imu_history.cc
     initializer.cc
     internal/dense.cc
@@ -10,6 +12,7 @@ pilotage_library(estimator
     internal/observation.cc
     internal/product_kernel.cc
     internal/propagation.cc
+    internal/scale_update.cc
     internal/schmidt_covariance.cc
     internal/shelves.cc
     internal/state.cc

@@ -1,12 +1,10 @@
 #include "estimator/filter.h"
 
 #include <algorithm>
-#include <set>
 
 #include "estimator/internal/filter_parts.h"
 #include "estimator/internal/propagation.h"
 #include "estimator/internal/state_features.h"
-#include "estimator/internal/track_update.h"
 #include "geometry/rotation.h"
 #include "sensors/time.h"
 namespace pilotage {
@@ -17,44 +15,14 @@ namespace {
 constexpr double kPlacementSigmaM = 3;
 constexpr double kPlacementSigmaRad = 1;
 
-// More add little, since they share their keyframes' errors.
-constexpr int kMaxLandmarksPerAnswer = 40;
-
-// A tracker drifts, so a match is followed only this long.
-constexpr double kFollowSeconds = 5;
-
-// The fixed rotation of the observability constraint displaces the point that a
-// keyframe's error turns about. It is renewed before that reaches this far.
-constexpr double kMaxPivotShiftM = 0.2;
-
 // A parked robot whose IMU says it moves slower than this has only been
 // knocked.
 constexpr double kKnockSpeed = 0.012;
-
-// Until the biases have settled, their errors pass for a wrong offset between
-// camera and IMU, and in a map that shifts every later pose by as much.
-constexpr double kSettlingS = 30;
 
 // A gentle start takes a moment to show in the images. Meanwhile its speed is
 // held at zero, and its acceleration is taken for bias.
 constexpr double kUnseenSpeed = 0.02;
 constexpr double kUnseenAccel = 0.02;
-
-std::shared_ptr<const LandmarkModel> MakeLandmark(
-    const MapLandmark& stored, const Eigen::Vector3d& origin,
-    const std::map<uint32_t, std::shared_ptr<const KeyframeModel>>& keyframes) {
-  auto landmark = std::make_shared<LandmarkModel>();
-  landmark->id = stored.id;
-  landmark->point_in_map = stored.point_in_map - origin;
-  for (const LandmarkView& view : stored.views) {
-    const auto keyframe = keyframes.find(view.keyframe_id);
-    if (keyframe != keyframes.end() && view.bearing_sigma_rad > 0 &&
-        landmark->views.size() < kMaxLandmarkViews) {
-      landmark->views.push_back({keyframe->second, view});
-    }
-  }
-  return landmark->views.empty() ? nullptr : landmark;
-}
 
 }  // namespace
 
@@ -83,15 +51,17 @@ Filter::Filter(const Rig& rig, const FilterOptions& options,
                const FilterStart& start)
     : parts_(std::make_unique<Parts>(rig, options)) {
   State& state = parts_->state;
-  parts_->start_ns = parts_->time_ns = start.time_ns;
+  parts_->time_ns = start.time_ns;
   state.imu = start.imu;
   state.time_offset_s = start.time_offset_s;
   const int size = state.CloneColumn(0);
   Eigen::VectorXd sigmas = Eigen::VectorXd::Zero(size);
   sigmas[kTimeOffsetColumn] = options.time_offset_sigma_s;
-  for (int column = kExtrinsicColumn; column < size; column += 6) {
-    sigmas.segment<3>(column).fill(options.extrinsic_sigma_m);
-    sigmas.segment<3>(column + 3).fill(options.extrinsic_sigma_rad);
+  for (int camera = 0; camera < std::ssize(rig.cameras); ++camera) {
+    const MountingSigma mounting = rig.cameras[camera].mounting_sigma.value_or(
+        MountingSigma{options.extrinsic_sigma_m, options.extrinsic_sigma_rad});
+    sigmas.segment<3>(state.ExtrinsicColumn(camera)).fill(mounting.metres);
+    sigmas.segment<3>(state.ExtrinsicColumn(camera) + 3).fill(mounting.radians);
   }
   Eigen::MatrixXd prior = sigmas.cwiseAbs2().asDiagonal();
   prior.topLeftCorner<15, 15>() = start.covariance;
@@ -124,30 +94,7 @@ void Filter::Observe(int64_t frame, std::span<const SeenPoint> sightings) {
                       CloneJacobian(state, p.last_gyro),
                       Eigen::MatrixXd::Zero(6, 6));
 
-  for (const SeenPoint& sighting : sightings) {
-    const auto [entry, is_new] = p.tracks.try_emplace(sighting.track_id);
-    Track& track = entry->second;
-    if (is_new) track.due_at = p.options.max_clones;
-    if (is_new || track.last_frame != frame) ++track.frames;
-    track.last_frame = frame;
-    track.unused.push_back({p.newest, sighting});
-  }
-  p.Stagger();
-}
-
-// Tracks that start together would all fall due together, and leave the frames
-// between with nothing.
-void Filter::Parts::Stagger() {
-  size_t starting = 0;
-  for (const auto& [id, track] : tracks) {
-    starting += track.frames == 1 && track.feature < 0 ? 1 : 0;
-  }
-  if (2 * starting < tracks.size()) return;
-  int turn = 0;
-  for (auto& [id, track] : tracks) {
-    if (track.frames != 1) continue;
-    track.due_at = options.max_clones - turn++ % (options.max_clones / 2);
-  }
+  p.AddSightings(frame, sightings);
 }
 
 void Filter::Place(int64_t frame, const Pose& map_from_cam) {
@@ -156,6 +103,7 @@ void Filter::Place(int64_t frame, const Pose& map_from_cam) {
   Unplace(/*for_good=*/false);
   Parts& p = *parts_;
   p.origin = map_from_cam.translation;
+  p.placed_ns = p.time_ns;
   p.state.local_from_map =
       *local_from_cam * Pose{map_from_cam.rotation.conjugate()};
   // The map moves with the robot, so that its pose there has the prior alone.
@@ -171,184 +119,10 @@ void Filter::Unplace(bool for_good) {
   p.state.local_from_map = Pose();
   p.Clear(kMapColumn, 6);
   p.uses.clear();
-  for (auto& [id, track] : p.tracks) {
-    track.landmark = nullptr;
-    track.newly_matched = false;
-  }
+  p.confirmed_ties = 0;
+  p.steady = false;
+  for (Track& track : p.tracks) track.tie = {};
   if (for_good) p.covariance.ForgetNuisances();
-}
-
-void Filter::Offer(int64_t frame, const MapAnswer& answer, bool follow) {
-  Parts& p = *parts_;
-  if (!p.origin) return;
-  std::map<uint32_t, std::shared_ptr<const KeyframeModel>> keyframes;
-  for (const KeyframePose& stored : answer.keyframes) {
-    keyframes[stored.id] = std::make_shared<KeyframeModel>(stored, *p.origin);
-  }
-  const int slot = p.SlotOf(frame);
-  std::set<uint64_t> taken;
-  for (const LandmarkMatch& match : answer.matches) {
-    if (taken.size() == kMaxLandmarksPerAnswer) break;
-    auto landmark = MakeLandmark(match.landmark, *p.origin, keyframes);
-    if (!landmark || taken.contains(landmark->id)) continue;
-    if (match.track_id == kNoTrack) {
-      const std::optional<SeenPoint> sighting =
-          Sight(p.first_camera, match.pixel,
-                p.options.pixel_sigma * match.pixel_sigma);
-      if (slot < 0 || !sighting) continue;
-      p.uses.push_back({landmark, {{slot, *sighting}}, -1, kNoTrack, true});
-    } else {
-      // The pixel is the track's. If the track is over, it has been used.
-      const auto found = p.tracks.find(match.track_id);
-      if (found == p.tracks.end()) continue;
-      Track& track = found->second;
-      track.landmark = landmark;
-      track.newly_matched = true;
-      track.matched_ns =
-          follow ? p.time_ns : p.time_ns - 2 * ToNanoseconds(kFollowSeconds);
-    }
-    taken.insert(landmark->id);
-  }
-}
-
-void Filter::Parts::QueueLandmark(int64_t track_id, Track& track) {
-  if (!track.landmark) return;
-  uses.push_back({track.landmark, track.unused, track.feature, track_id,
-                  track.newly_matched});
-  if (track.feature >= 0) {
-    uses.back().inverse_depth_sigma = std::sqrt(covariance.Marginal(
-        ColumnRange(state.FeatureColumn(track.feature) + 2, 1))(0, 0));
-  }
-  track.newly_matched = false;
-  if (ToSeconds(time_ns - track.matched_ns) > kFollowSeconds) {
-    track.landmark = nullptr;
-  }
-}
-
-void Filter::Parts::Release(Track& track) {
-  if (track.feature < 0) return;
-  state.features[track.feature].in_use = false;
-  Clear(state.FeatureColumn(track.feature), 3);
-  track.feature = -1;
-}
-
-void Filter::Parts::UseTracks(bool use_all, UpdateReport& report) {
-  const int64_t frame = state.clones[newest].frame;
-  const int leaving = (newest + 1) % options.max_clones;
-  for (auto& [id, track] : tracks) {
-    if (track.last_frame != frame) Release(track);
-  }
-  TrackUpdate update(state, covariance, &typical_misfit);
-  for (auto& [id, track] : tracks) {
-    if (track.feature >= 0 || track.unused.empty()) continue;
-    const bool goes_on = track.last_frame == frame;
-    const bool is_long = track.frames >= track.due_at ||
-                         track.unused.front().clone == leaving || use_all;
-    if (goes_on && !is_long && !track.newly_matched) continue;
-
-    std::optional<TrackFit> fit;
-    if (track.unused.size() >= 2) {
-      fit = update.Add(track.unused);
-      if (fit) {
-        ++report.tracks_used;
-      } else {
-        report.rejected_tracks.push_back(id);
-        track.landmark = nullptr;
-        track.newly_matched = false;
-      }
-    }
-    const auto free =
-        std::find_if(state.features.begin(), state.features.end(),
-                     [](const StateFeature& slot) { return !slot.in_use; });
-    if (fit && fit->has_depth && goes_on && is_long &&
-        free != state.features.end()) {
-      track.feature = static_cast<int>(free - state.features.begin());
-      track.misses = 0;
-      AddStateFeature(state, covariance, track.feature, track.unused.back(),
-                      *fit);
-    }
-    QueueLandmark(id, track);
-    track.unused.clear();
-    track.frames = 0;
-    track.due_at = options.max_clones;
-  }
-  report.near_misses = update.near_misses();
-  if (report.tracks_used == 0) return;
-  const Rows rows = update.Compress();
-  state.Retract(covariance.Update(covariance.Predict({&rows, 1})));
-}
-
-void Filter::Parts::UseStateFeatures(UpdateReport& report) {
-  std::vector<Rows> blocks;
-  std::vector<int64_t> ids;
-  for (auto& [id, track] : tracks) {
-    if (track.feature < 0 || track.unused.empty()) continue;
-    std::optional<Rows> rows =
-        StateFeatureRows(state, track.feature, track.unused);
-    track.unused.clear();
-    track.frames = 0;
-    if (!rows) {
-      Release(track);
-      continue;
-    }
-    blocks.push_back(*std::move(rows));
-    ids.push_back(id);
-  }
-  Innovation innovation = covariance.Predict(blocks);
-
-  std::vector<int> kept;
-  for (int i = 0; i < innovation.blocks(); ++i) {
-    const bool passes =
-        innovation.ChiSquare(i) < ChiSquareGate(innovation.size(i));
-    Track& track = tracks[ids[i]];
-    track.misses = passes ? 0 : track.misses + 1;
-    if (passes) kept.push_back(i);
-  }
-  innovation.Keep(kept);
-  state.Retract(covariance.Update(innovation));
-  report.tracks_used += static_cast<int>(kept.size());
-  for (const int64_t id : ids) {
-    Track& track = tracks[id];
-    if (track.misses >= 2) {
-      Release(track);
-      track.landmark = nullptr;
-      report.rejected_tracks.push_back(id);
-    } else if (track.newly_matched) {
-      QueueLandmark(id, track);
-    }
-  }
-}
-
-void Filter::Parts::UseLandmarks(UpdateReport& report) {
-  if (uses.empty()) return;
-  MapTreatment treatment;
-  treatment.schmidt = options.kind == FilterKind::kMscSEkf ||
-                      options.kind == FilterKind::kMsocSIkf;
-  if (options.kind == FilterKind::kMsocSIkf && fixed_local_from_map) {
-    const double reach =
-        (state.imu.position - state.local_from_map.translation).norm();
-    if (reach * fixed_local_from_map->angularDistance(
-                    state.local_from_map.rotation) >
-        kMaxPivotShiftM) {
-      fixed_local_from_map = state.local_from_map.rotation;
-    }
-    treatment.fixed_local_from_map = fixed_local_from_map;
-  }
-  const std::vector<int> trusted =
-      UpdateWithLandmarks(state, covariance, uses, treatment);
-  if (!fixed_local_from_map) {
-    fixed_local_from_map = state.local_from_map.rotation;
-  }
-  report.landmarks_used = static_cast<int>(trusted.size());
-  for (int i = 0; i < std::ssize(uses); ++i) {
-    const bool used = std::binary_search(trusted.begin(), trusted.end(), i);
-    report.new_landmarks_offered += uses[i].is_new ? 1 : 0;
-    report.new_landmarks_used += uses[i].is_new && used ? 1 : 0;
-    if (!used && uses[i].track_id != kNoTrack) {
-      tracks[uses[i].track_id].landmark = nullptr;
-    }
-  }
-  uses.clear();
 }
 
 void Filter::Parts::DropOldestClone() {
@@ -363,21 +137,15 @@ void Filter::Parts::DropOldestClone() {
 
 UpdateReport Filter::Update(bool use_all) {
   Parts& p = *parts_;
-  const bool settling =
-      placed() && ToSeconds(p.time_ns - p.start_ns) < kSettlingS;
-  p.covariance.Hold(ColumnRange(kExtrinsicColumn, settling ? 3 : 0));
   UpdateReport report;
   p.UseTracks(use_all, report);
   p.UseStateFeatures(report);
   p.UseLandmarks(report);
   p.DropOldestClone();
   const int64_t frame = p.state.clones[p.newest].frame;
-  std::erase_if(p.tracks, [&](const auto& entry) {
-    return entry.second.last_frame != frame;
-  });
-  for (const auto& [id, track] : p.tracks) {
-    report.followed_landmarks += track.landmark ? 1 : 0;
-  }
+  std::erase_if(p.tracks,
+                [&](const Track& track) { return track.last_frame != frame; });
+  p.CountTies(report);
   return report;
 }
 

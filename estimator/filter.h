@@ -39,6 +39,9 @@ struct UpdateReport {
   int new_landmarks_offered = 0;  // Since the last update.
   int new_landmarks_used = 0;
   int followed_landmarks = 0;  // Tied to tracks that go on.
+  // Whether so many have been followed for so long that the next answer is
+  // unlikely to change much.
+  bool steady = false;
 };
 
 class Filter {

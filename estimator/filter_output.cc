@@ -155,6 +155,7 @@ absl::StatusOr<std::unique_ptr<Filter>> Filter::Load(
     // The correlation with the keyframes is gone, and they will be met again.
     // They account for at most the whole covariance of the pose in the map.
     p.origin = origin;
+    p.placed_ns = time_ns;
     const Matrix6d to_transform =
         ShiftError(p.state.local_from_map.translation - p.state.imu.position) *
         RotateError(p.state.local_from_map.rotation);

@@ -27,9 +27,10 @@ struct FilterOptions {
   int max_state_features = 12;  // Long tracks whose points stay in the state.
   double pixel_sigma = 1.0;     // Noise of a tracked point, in pixels.
 
-  // How far the calibration may be off. Zero holds that part fixed.
+  // How far the calibration may be off. Zero holds that part fixed. A camera's
+  // own mounting_sigma replaces the first two.
   double extrinsic_sigma_rad = 0.003;
-  double extrinsic_sigma_m = 0.01;
+  double extrinsic_sigma_m = 0.005;
   double time_offset_sigma_s = 0.02;
 
   // How many keyframes and landmarks keep their exact correlation with the

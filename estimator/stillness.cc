@@ -64,10 +64,15 @@ std::optional<double> HiddenFlow(std::span<const Flow> flows, double patience) {
 std::optional<Stillness::Verdict> Stillness::Observe(
     int64_t time_ns, std::span<const SeenPoint> sightings) {
   std::vector<Flow> flows;
+  flows.reserve(sightings.size());
   for (const SeenPoint& sighting : sightings) {
-    const auto before = bearings_.find(sighting.track_id);
-    if (sighting.camera != 0 || before == bearings_.end()) continue;
-    flows.push_back({&sighting, sighting.whitening * before->second});
+    const auto before = std::ranges::lower_bound(bearings_, sighting.track_id,
+                                                 {}, &Reference::track_id);
+    if (sighting.camera != 0 || before == bearings_.end() ||
+        before->track_id != sighting.track_id) {
+      continue;
+    }
+    flows.push_back({&sighting, sighting.whitening * before->bearing});
   }
   if (flows.size() >= kMinStillTracks) {
     // Someone walking past moves a few points a lot.
@@ -93,6 +98,13 @@ std::optional<Stillness::Verdict> Stillness::Observe(
       const double speed = *hidden * flows[0].sighting->sigma_rad() /
                            kLeastRadiansPerMetre / spell_s;
       const bool parked = spell_s > kBeatsToPark * last_spell_s_;
+      // A spell begins while the robot is still braking, so its first view is
+      // a little off for good. And tracks end one by one, even at rest.
+      if (parked && spell_s > kLongestBeatS &&
+          (!std::exchange(renewed_, true) ||
+           2 * flows.size() < bearings_.size())) {
+        Remember(sightings);
+      }
       return Verdict{
           std::max(kMinSpeedSigma,
                    speed * (parked ? kParkedInflation : kCreepingInflation)),
@@ -103,11 +115,18 @@ std::optional<Stillness::Verdict> Stillness::Observe(
                       ? 0
                       : std::min(kLongestBeatS, ToSeconds(time_ns - since_ns_));
   since_ns_ = time_ns;
+  renewed_ = false;
+  Remember(sightings);
+  return {};
+}
+
+void Stillness::Remember(std::span<const SeenPoint> sightings) {
   bearings_.clear();
   for (const SeenPoint& sighting : sightings) {
-    if (sighting.camera == 0) bearings_[sighting.track_id] = sighting.bearing;
+    if (sighting.camera == 0)
+      bearings_.push_back({sighting.track_id, sighting.bearing});
   }
-  return {};
+  std::ranges::sort(bearings_, {}, &Reference::track_id);
 }
 
 }  // namespace pilotage

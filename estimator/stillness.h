@@ -3,9 +3,9 @@
 
 #include <Eigen/Core>
 #include <cstdint>
-#include <map>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "estimator/sighting.h"
 
@@ -27,10 +27,18 @@ class Stillness {
                                  std::span<const SeenPoint> sightings);
 
  private:
+  struct Reference {
+    int64_t track_id = 0;
+    Eigen::Vector3d bearing;
+  };
+
+  void Remember(std::span<const SeenPoint> sightings);
+
   int64_t since_ns_ = 0;
   bool doubted_ = true;
+  bool renewed_ = false;     // Whether bearings_ are from later than since_ns_.
   double last_spell_s_ = 0;  // How long the view stood still before that.
-  std::map<int64_t, Eigen::Vector3d> bearings_;  // At since_ns_, by track.
+  std::vector<Reference> bearings_;  // Sorted by track.
 };
 
 }  // namespace pilotage

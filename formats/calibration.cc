@@ -23,6 +23,7 @@ void OverrideCamera(const CameraEntry& later, CameraEntry& camera) {
   Override(later.lens, camera.lens);
   Override(later.time_offset_ns, camera.time_offset_ns);
   Override(later.topic, camera.topic);
+  Override(later.mounting_sigma, camera.mounting_sigma);
   // The three transforms say one thing, so none outlives a newer one.
   if (later.imu_from_cam || later.body_from_cam || later.cam_from_previous) {
     camera.imu_from_cam = later.imu_from_cam;
@@ -139,7 +140,7 @@ absl::StatusOr<Calibration> CalibrationMerger::Finish() {
     }
     PILOTAGE_ASSIGN_OR_RETURN(const Pose imu_from_cam,
                               ImuFromCam(index, calibration));
-    rig.cameras.push_back({*camera.lens, imu_from_cam});
+    rig.cameras.push_back({*camera.lens, imu_from_cam, camera.mounting_sigma});
     calibration.camera_topics.push_back(camera.topic.value_or(""));
     if (index == 0) rig.time_offset_ns = camera.time_offset_ns.value_or(0);
     if (const absl::Status status = rig.Validate(); !status.ok()) {

@@ -9,6 +9,7 @@
 #include "formats/internal/calibration_file.h"
 #include "formats/internal/numbers.h"
 #include "formats/trajectory.h"
+#include "geometry/rotation.h"
 
 namespace pilotage {
 namespace {
@@ -101,6 +102,15 @@ std::string NoiseYaml(const ImuNoise& noise, const char* indent) {
          line("accelerometer_random_walk", noise.accel_walk);
 }
 
+std::string MountingYaml(const RigCamera& camera, const char* indent) {
+  if (!camera.mounting_sigma) return "";
+  return absl::StrCat(
+      indent, "mounting_sigma: [",
+      YamlNumbers({camera.mounting_sigma->metres,
+                   camera.mounting_sigma->radians / kRadiansPerDegree}),
+      "]\n");
+}
+
 std::string EurocTransformYaml(const Pose& body_from_sensor) {
   return absl::StrCat(
       "T_BS:\n  cols: 4\n  rows: 4\n  data: [",
@@ -120,6 +130,7 @@ absl::Status WriteCalibration(const std::filesystem::path& path,
           "T_cn_cnm1", cam_from_imu * rig.cameras[i - 1].imu_from_cam);
     }
     absl::StrAppend(&text, LensYaml(rig.cameras[i].model, false, "  "),
+                    MountingYaml(rig.cameras[i], "  "),
                     "  timeshift_cam_imu: ", FormatSeconds(rig.time_offset_ns),
                     "\n");
   }

@@ -60,9 +60,9 @@ absl::StatusOr<std::unique_ptr<EurocWriter>> EurocWriter::Create(
   for (const RigCamera& camera : rig.cameras) {
     const std::filesystem::path camera_folder =
         writer->root_ / absl::StrCat("cam", writer->cameras_.size());
-    std::string yaml = "sensor_type: camera\n" +
-                       EurocTransformYaml(camera.imu_from_cam) +
-                       LensYaml(camera.model, true, "");
+    std::string yaml =
+        "sensor_type: camera\n" + EurocTransformYaml(camera.imu_from_cam) +
+        LensYaml(camera.model, true, "") + MountingYaml(camera, "");
     if (rig.time_offset_ns != 0) {
       absl::StrAppend(&yaml,
                       "timeshift_cam_imu: ", FormatSeconds(rig.time_offset_ns),

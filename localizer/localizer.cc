@@ -1,11 +1,11 @@
 #include "localizer/localizer.h"
 
 #include <algorithm>
-#include <ctime>
 #include <tuple>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "localizer/cpu_clock.h"
 #include "localizer/diagnosis/sensor_diagnosis.h"
 #include "localizer/internal/frame_queue.h"
 #include "localizer/internal/imu_guard.h"
@@ -26,30 +26,11 @@ constexpr double kWindowPeriodS = 0.085;
 constexpr double kStartLookAheadS = 0.04;
 
 // Seconds between map queries.
-constexpr double kSteadyQueryS = 0.47;  // While enough matches are followed.
+constexpr double kSteadyQueryS = 0.47;  // See UpdateReport::steady.
 constexpr double kEagerQueryS = 0.19;
 constexpr double kLongSearchQueryS = 0.38;
-constexpr int kEnoughFollowed = 20;
 constexpr double kSearchAfterS = 1.2;  // Without an answer that was used.
 constexpr double kLongSearchS = 5;
-
-// Adds the calling thread's CPU time in a scope to a total.
-class StageTimer {
- public:
-  explicit StageTimer(double* total_s) : total_s_(total_s) {
-    *total_s_ -= Now();
-  }
-  ~StageTimer() { *total_s_ += Now(); }
-
- private:
-  static double Now() {
-    timespec now{};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return static_cast<double>(now.tv_sec) + ToSeconds(now.tv_nsec);
-  }
-
-  double* total_s_;
-};
 
 std::vector<SeenPoint> SightAll(const Rig& rig,
                                 std::span<const TrackPoint> tracks,
@@ -136,8 +117,7 @@ class Localizer::Impl {
   bool IsSearching(int64_t time_ns) const;
   bool IsQueryDue(const Frame& frame, int64_t time_ns) const;
   std::optional<UncertainPose> WhereToLook(int64_t time_ns);
-  Eigen::Vector3d UpInCamera(const ImuHistory& history, int64_t time_ns) const;
-  void AskMap(Frame& frame, const ImuHistory& history, int64_t time_ns);
+  void AskMap(Frame& frame, int64_t time_ns);
 
   std::unique_ptr<FrontEnd> front_end_;  // Made at the first image.
   int64_t frame_index_ = 0;
@@ -224,7 +204,7 @@ bool Localizer::Impl::IsQueryDue(const Frame& frame, int64_t time_ns) const {
   if (!described && search_began_ns_ &&
       ToSeconds(time_ns - *search_began_ns_) > kLongSearchS) {
     period_s = kLongSearchQueryS;
-  } else if (!described && navigator.followed_landmarks() >= kEnoughFollowed) {
+  } else if (navigator.steady()) {
     period_s = kSteadyQueryS;
   }
   return ToSeconds(time_ns - *query_ns_) >= period_s;
@@ -248,20 +228,7 @@ std::optional<UncertainPose> Localizer::Impl::WhereToLook(int64_t time_ns) {
   return placed && !hint ? filter->MapFromCam() : hint;
 }
 
-Eigen::Vector3d Localizer::Impl::UpInCamera(const ImuHistory& history,
-                                            int64_t time_ns) const {
-  Eigen::Vector3d up_in_imu = Eigen::Vector3d::UnitZ();
-  if (navigator.filter() != nullptr) {
-    up_in_imu = navigator.filter()->imu().rotation.conjugate() * up_in_imu;
-  } else if (!history.empty()) {
-    up_in_imu = history.MeanForce(time_ns, time_ns - ToNanoseconds(0.3));
-  }
-  return rig.cameras[0].imu_from_cam.rotation.conjugate() *
-         up_in_imu.normalized();
-}
-
-void Localizer::Impl::AskMap(Frame& frame, const ImuHistory& history,
-                             int64_t time_ns) {
+void Localizer::Impl::AskMap(Frame& frame, int64_t time_ns) {
   const bool searching = IsSearching(time_ns);
   if (!searching || frame.tracks.empty()) search_began_ns_.reset();
   if (searching && !search_began_ns_) search_began_ns_ = time_ns;
@@ -270,9 +237,8 @@ void Localizer::Impl::AskMap(Frame& frame, const ImuHistory& history,
   TieToTracks(query.given, frame.tracks);
   if (query.given.empty() && query.features.keypoints.empty()) {
     const StageTimer timer(&times.describing_s);
-    query.features = front_end_->Describe(
-        searching ? SearchEffort::kThorough : SearchEffort::kTracked,
-        UpInCamera(history, time_ns));
+    query.features = front_end_->Describe(searching ? SearchEffort::kThorough
+                                                    : SearchEffort::kTracked);
   }
   query_ns_ = time_ns;
   const StageTimer timer(&times.matching_s);
@@ -284,6 +250,7 @@ Estimate Localizer::Impl::Process(Frame frame) {
   const int64_t time_ns = estimate.time_ns = frame.time_ns + rig.time_offset_ns;
   const ImuHistory& history = imu.HistoryUntil(ImuNeededFor(frame));
   ++frame_index_;
+
   const bool lacks_first_image = !frame.images.empty() &&
                                  frame.images[0].empty() &&
                                  !frame.images.back().empty();
@@ -310,7 +277,7 @@ Estimate Localizer::Impl::Process(Frame frame) {
         {frame_index_, time_ns,
          SightAll(rig, frame.tracks, options.filter.pixel_sigma)});
     timer.reset();
-    if (query_due) AskMap(frame, history, time_ns);
+    if (query_due) AskMap(frame, time_ns);
     timer.emplace(&times.filter_s);
     const UpdateReport report = navigator.Update(
         history, map ? map->Collect(frame_index_, time_ns, faults)

@@ -134,6 +134,11 @@ void ToProto(const Rig& rig, v1::Rig* out) {
     v1::RigCamera& added = *out->add_cameras();
     ToProto(camera.model, added.mutable_model());
     ToProto(camera.imu_from_cam, added.mutable_imu_from_cam());
+    if (camera.mounting_sigma) {
+      added.mutable_mounting_sigma()->set_metres(camera.mounting_sigma->metres);
+      added.mutable_mounting_sigma()->set_radians(
+          camera.mounting_sigma->radians);
+    }
   }
   v1::ImuNoise& noise = *out->mutable_imu_noise();
   noise.set_gyro_density(rig.imu_noise.gyro_density);
@@ -265,6 +270,10 @@ absl::StatusOr<Rig> FromProto(const v1::Rig& rig, const std::string& field) {
     PILOTAGE_ASSIGN_OR_RETURN(
         added.imu_from_cam,
         FromProto(camera.imu_from_cam(), name + "imu_from_cam"));
+    if (camera.has_mounting_sigma()) {
+      added.mounting_sigma = {camera.mounting_sigma().metres(),
+                              camera.mounting_sigma().radians()};
+    }
   }
   const v1::ImuNoise& noise = rig.imu_noise();
   out.imu_noise = {noise.gyro_density(), noise.gyro_walk(),

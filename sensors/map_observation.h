@@ -43,7 +43,27 @@ struct LandmarkView {
   // 1 / distance, from stereo or as imported. A sigma of 0 means not measured.
   double inverse_range = 0;
   double inverse_range_sigma = 0;
+  // Whether it was triangulated from other keyframes, not by a stereo pair.
+  bool range_is_triangulated = false;
 };
+
+// Ranges err together, since their baseline does: its turn adds to every
+// inverse range, and its length scales them. So beyond its own noise, one near
+// `inverse_range` is off by the dot product of these weights with a standard
+// normal vector. A stereo rig has one such vector for the whole map.
+// Triangulated ranges have one for each keyframe.
+inline Eigen::Vector4d SharedRangeWeights(const LandmarkView& view,
+                                          double inverse_range) {
+  Eigen::Vector4d weights;
+  if (view.range_is_triangulated) {
+    // A degree and ten centimetres, in a baseline of a metre.
+    weights << 0.015 * view.bearing_in_cam, 0.1 * inverse_range;
+  } else {
+    weights << 0.5 * view.inverse_range_sigma * view.bearing_in_cam,
+        0.005 * inverse_range;
+  }
+  return weights;
+}
 
 inline constexpr int kMaxLandmarkViews = 4;
 

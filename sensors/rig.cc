@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "geometry/rotation.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -23,7 +24,9 @@ absl::Status ValidateRigCamera(const RigCamera& camera) {
         absl::StrCat("it is ", lever_arm_m, " m from the IMU; need at most ",
                      kMaxLeverArmM, " m. Give the translation in metres"));
   }
-  return camera.model.Validate();
+  absl::Status status = camera.model.Validate();
+  if (camera.mounting_sigma) status.Update(camera.mounting_sigma->Validate());
+  return status;
 }
 
 // Zero is allowed, so that a session can run and warn of it.
@@ -42,6 +45,16 @@ absl::Status ValidateNoise(const ImuNoise& noise) {
 }
 
 }  // namespace
+
+absl::Status MountingSigma::Validate() const {
+  const double degrees = radians / kRadiansPerDegree;
+  if (metres >= 0 && metres <= 0.5 && degrees >= 0 && degrees <= 10.001) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat("the mounting's sigma is ", metres, " m and ", degrees,
+                   " degrees; need from 0 to 0.5 m, and from 0 to 10 degrees"));
+}
 
 absl::Status Rig::Validate() const {
   if (cameras.empty() || cameras.size() > kMaxCameras) {

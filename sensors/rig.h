@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "absl/status/status.h"
@@ -13,9 +14,19 @@ namespace pilotage {
 
 inline constexpr int kMaxCameras = 2;
 
+// How far a camera's imu_from_cam may be off, on every axis.
+struct MountingSigma {
+  double metres = 0;
+  double radians = 0;
+
+  absl::Status Validate() const;
+};
+
 struct RigCamera {
   Camera model;
   Pose imu_from_cam;
+  // Without one, it is taken to be as good as a careful calibration.
+  std::optional<MountingSigma> mounting_sigma;
 };
 
 struct Rig {

@@ -1,11 +1,11 @@
 #include "server/session.h"
 
 #include <cmath>
-#include <ctime>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "client/wire.h"
+#include "localizer/cpu_clock.h"
 #include "localizer/fault_log.h"
 #include "pilotage/v1/fleet.pb.h"
 #include "proto/convert.h"
@@ -18,12 +18,6 @@ namespace {
 
 constexpr double kCheckpointPeriodS = 0.47;
 constexpr int64_t kMaxWaitingPixels = 128 << 20;
-
-double ThreadCpuSeconds() {
-  timespec now{};
-  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-  return static_cast<double>(now.tv_sec) + ToSeconds(now.tv_nsec);
-}
 
 void ToMapChoice(const MapRef& map, v1::MapChoice* out) {
   out->set_name(map.name);

@@ -136,8 +136,7 @@ const std::vector<TrackPoint>& FrontEnd::Track(
   return impl_->Track(images, previous_from_current, stereo);
 }
 
-Features FrontEnd::Describe(SearchEffort effort,
-                            const Eigen::Vector3d& /*up_in_cam*/) {
+Features FrontEnd::Describe(SearchEffort effort) {
   return impl_->Describe(effort);
 }
 

@@ -40,9 +40,8 @@ class FrontEnd {
       const Eigen::Quaterniond& previous_from_current, bool stereo = true);
 
   // Describes the first image of the last call to Track: the tracks, then any
-  // other points, most useful first. `up_in_cam`, the best known direction
-  // against gravity, is for descriptors that need it; the present one does not.
-  Features Describe(SearchEffort effort, const Eigen::Vector3d& up_in_cam);
+  // other points, most useful first.
+  Features Describe(SearchEffort effort);
 
   // Ends tracks that the filter found to be wrong.
   void Drop(std::span<const int64_t> track_ids);

@@ -6,11 +6,11 @@
 namespace pilotage {
 namespace {
 
-// A given point's distance comes with no uncertainty, and was triangulated from
-// the same imperfect keyframes. It only has to keep the pose observable when
-// the robot is so close to the keyframe that rays alone say nothing. The points
-// of one keyframe share an error of some 30%, which forty of these amount to.
-constexpr double kGivenRangeRelativeSigma = 2;
+// A given point's distance comes with no uncertainty. It is taken as
+// triangulated over about a metre, with an error of its own of a pixel or two
+// and a twentieth of itself. SharedRangeWeights has the larger part.
+constexpr double kGivenInverseRangeSigma = 0.003;
+constexpr double kGivenRangeRelativeSigma = 0.05;
 
 // The keyframe, and its pixel to an eighth.
 uint64_t GivenLandmarkId(uint32_t keyframe_id, const Eigen::Vector2d& pixel) {
@@ -47,7 +47,9 @@ MapAnswer AnswerGivenMatches(std::span<const GivenMatch> given,
         .bearing_in_cam = *bearing,
         .bearing_sigma_rad = keyframe->camera.RadiansPerPixel(),
         .inverse_range = 1 / range,
-        .inverse_range_sigma = kGivenRangeRelativeSigma / range};
+        .inverse_range_sigma = std::hypot(kGivenInverseRangeSigma,
+                                          kGivenRangeRelativeSigma / range),
+        .range_is_triangulated = true};
     answer.matches.push_back(
         {.pixel = match.pixel,
          .track_id = match.track_id,

@@ -11,6 +11,16 @@ namespace {
 // A pivot this far below its diagonal entry is rounding noise.
 constexpr double kRankTolerance = 1e-11;
 
+// [L; r^T L^-T], where S = L L^T.
+Eigen::MatrixXd FactorAbove(ConstMatrixView matrix,
+                            const Eigen::VectorXd& row) {
+  Eigen::MatrixXd stacked(row.size() + 1, row.size());
+  stacked.topRows(row.size()) = matrix;
+  stacked.bottomRows(1) = row.transpose();
+  FactorStacked(stacked);
+  return stacked;
+}
+
 }  // namespace
 
 void AddProduct(MatrixView c, double scale, ConstMatrixView a,
@@ -92,13 +102,22 @@ Eigen::MatrixXd LowerFactor(ConstMatrixView matrix) {
   return factor;
 }
 
+Eigen::VectorXd SolvePositive(ConstMatrixView matrix,
+                              const Eigen::VectorXd& right) {
+  const Eigen::Index size = right.size();
+  const Eigen::MatrixXd stacked = FactorAbove(matrix, right);
+  Eigen::VectorXd solution = stacked.row(size).transpose();
+  for (Eigen::Index i = size - 1; i >= 0; --i) {
+    const Eigen::Index rest = size - 1 - i;
+    solution[i] -= stacked.col(i).segment(i + 1, rest).dot(solution.tail(rest));
+    solution[i] = stacked(i, i) > 0 ? solution[i] / stacked(i, i) : 0;
+  }
+  return solution;
+}
+
 double Mahalanobis(ConstMatrixView covariance,
                    const Eigen::VectorXd& residual) {
-  Eigen::MatrixXd stacked(residual.size() + 1, residual.size());
-  stacked.topRows(residual.size()) = covariance;
-  stacked.bottomRows(1) = residual.transpose();
-  FactorStacked(stacked);
-  return stacked.bottomRows(1).squaredNorm();
+  return FactorAbove(covariance, residual).bottomRows(1).squaredNorm();
 }
 
 Eigen::MatrixXd Sandwich(ConstMatrixView a, ConstMatrixView covariance) {

@@ -36,6 +36,10 @@ Eigen::MatrixXd InvertPositive(ConstMatrixView matrix);
 // L with L L^T = matrix, which is positive semidefinite.
 Eigen::MatrixXd LowerFactor(ConstMatrixView matrix);
 
+// S^-1 r, for a positive definite S.
+Eigen::VectorXd SolvePositive(ConstMatrixView matrix,
+                              const Eigen::VectorXd& right);
+
 // r^T S^-1 r.
 double Mahalanobis(ConstMatrixView covariance, const Eigen::VectorXd& residual);
 

@@ -12,6 +12,13 @@ namespace {
 // this fraction of it at the least. This is no measurement.
 constexpr double kLinearizationRangeSigma = 0.3;
 
+// Within these of the stored point, in direction and in parts of the inverse
+// range, the stored point is where to linearize. A point that moved with the
+// robot's pixel noise would make a Jacobian that is correlated with its
+// residual, and a parked robot's pose would creep with every update.
+constexpr double kStoredPointRad = 0.03;
+constexpr double kStoredPointRange = 0.05;
+
 // One keyframe's measurement of a landmark, in sigmas, about a point nearby:
 // root * (landmark - point) = residual + noise. The first two rows are for the
 // bearing, the third for the inverse range.
@@ -42,12 +49,13 @@ KeyframeRows MeasureFromKeyframe(const LandmarkModel::View& view,
 }
 
 // What the keyframes say about a landmark, linearized at a point in the map:
-// landmark - point = mean + sum of gains[k] * (keyframe k's motion) + noise *
-// n.
+//   landmark - point = mean + noise * n + the sum over views k of
+//     gains[k] * (keyframe k's motion) + d_ranges[k] * (its ranges' error).
 struct LandmarkError {
   Eigen::Vector3d mean;
   Eigen::Matrix3d gains[kMaxLandmarkViews];
   Eigen::Matrix3d noise;
+  Eigen::Matrix<double, 3, 4> d_ranges[kMaxLandmarkViews];
 };
 
 // The landmark is the least-squares point of its views, each weighted by its
@@ -82,24 +90,40 @@ LandmarkError DescribeLandmark(const LandmarkModel& landmark,
     at_stored += there.transpose() * there;
     mixed += here.root.transpose() * share * there;
     gradient += here.root.transpose() * here.residual;
+    if (view.seen.inverse_range_sigma > 0) {
+      error.d_ranges[i] =
+          here.root.row(2).transpose() / view.seen.inverse_range_sigma *
+          SharedRangeWeights(
+              view.seen, 1 / (point - keyframe.map_from_cam.translation).norm())
+              .transpose();
+    } else {
+      error.d_ranges[i].setZero();
+    }
   }
   const Eigen::Matrix3d spread =
       information.llt().solve(Eigen::Matrix3d::Identity());
   error.mean = spread * gradient;
+
   error.noise =
       spread * mixed * Eigen::Matrix3d(at_stored.llt().matrixU()).inverse();
-  for (size_t i = 0; i < landmark.views.size(); ++i)
+  for (size_t i = 0; i < landmark.views.size(); ++i) {
     error.gains[i] = spread * error.gains[i];
+    error.d_ranges[i] = spread * error.d_ranges[i];
+  }
   return error;
 }
 
 // Adds `jacobian` to the columns of `key`, which the rows may have already.
+template <int kSize>
 void AddNuisance(Rows& rows, const NuisanceKey& key,
-                 const Matrix36d& jacobian) {
-  size_t index = std::find(rows.nuisances.begin(), rows.nuisances.end(), key) -
-                 rows.nuisances.begin();
-  if (index == rows.nuisances.size()) rows.nuisances.push_back(key);
-  rows.jacobian.middleCols<6>(rows.columns.size() + 6 * index) += jacobian;
+                 const Eigen::Matrix<double, 3, kSize>& jacobian) {
+  size_t column = rows.columns.size();
+  auto found = rows.nuisances.begin();
+  for (; found != rows.nuisances.end() && *found != key; ++found) {
+    column += found->size();
+  }
+  if (found == rows.nuisances.end()) rows.nuisances.push_back(key);
+  rows.jacobian.middleCols<kSize>(column) += jacobian;
 }
 
 // Completes rows  A dpoint + B x = r + noise,  linearized at `point`, by
@@ -119,7 +143,7 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
 
   Eigen::Index most_columns = rows.jacobian.cols() + 9 + 3;
   for (const LandmarkModel::View& view : landmark.views)
-    most_columns += view.keyframe->loadings.cols();
+    most_columns += view.keyframe->loadings.cols() + 4;
   const Eigen::Index own_columns = rows.jacobian.cols();
   rows.jacobian.conservativeResize(3, most_columns);
   rows.jacobian.rightCols(most_columns - own_columns).setZero();
@@ -149,26 +173,36 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
         LeverMotion(fixed.transpose() * lever -
                     keyframe.map_from_cam.translation);
     for (size_t j = 0; j < keyframe.nuisances.size(); ++j) {
-      AddNuisance(rows, keyframe.nuisances[j],
-                  d_keyframe * keyframe.loadings.middleCols<6>(6 * j));
+      AddNuisance<6>(rows, keyframe.nuisances[j],
+                     d_keyframe * keyframe.loadings.middleCols<6>(6 * j));
     }
   }
-  const Eigen::Index used = own_columns + 9 + 6 * std::ssize(rows.nuisances);
-  rows.nuisances.push_back({NuisanceKey::kLandmark, landmark.id});
-  rows.jacobian.middleCols<3>(used) = d_pixels;
-  rows.jacobian.conservativeResize(3, used + 3);
+  for (size_t i = 0; i < landmark.views.size(); ++i) {
+    const LandmarkView& seen = landmark.views[i].seen;
+    if (seen.inverse_range_sigma > 0) {
+      const uint64_t id =
+          seen.range_is_triangulated ? uint64_t{seen.keyframe_id} + 1 : 0;
+      AddNuisance<4>(rows, {NuisanceKey::kRanges, id},
+                     d_map_point * error.d_ranges[i]);
+    }
+  }
+  AddNuisance<3>(rows, {NuisanceKey::kLandmark, landmark.id}, d_pixels);
+  Eigen::Index used = own_columns + 9;
+  for (const NuisanceKey& key : rows.nuisances) used += key.size();
+  rows.jacobian.conservativeResize(3, used);
   return rows;
 }
 
-// The point on the robot's newest ray that all rays and the map agree on best.
+// The point on the robot's newest ray that all rays and the map agree on best,
+// drawn towards the stored one.
 Eigen::Vector3d LinearizationPoint(const State& state,
                                    std::span<const CloneView> observations,
                                    const LandmarkModel& landmark,
                                    const MapTreatment& treatment) {
   std::vector<Ray> rays = RaysOf(state, observations);
-  const double stored =
-      1 /
-      (state.local_from_map * landmark.point_in_map - rays[0].origin).norm();
+  const Eigen::Vector3d offset =
+      state.local_from_map * landmark.point_in_map - rays[0].origin;
+  const double stored = 1 / offset.norm();
   Eigen::Matrix3d information = Eigen::Matrix3d::Zero();
   for (const LandmarkModel::View& view : landmark.views) {
     const Pose local_from_cam =
@@ -188,13 +222,18 @@ Eigen::Vector3d LinearizationPoint(const State& state,
   const double stored_sigma =
       stored * std::min(kLinearizationRangeSigma,
                         stored * std::sqrt(information.inverse().trace()));
-  const std::optional<Triangulation> found = Triangulate(rays);
-  if (!found) return rays[0].origin + rays[0].direction / stored;
-  const double trust =
-      1 / (1 + std::pow(found->inverse_range_sigma / stored_sigma, 2));
-  const double inverse_range =
-      std::max(stored / 10, stored + trust * (found->inverse_range - stored));
-  return rays[0].origin + rays[0].direction / inverse_range;
+  double change = 0;
+  if (const std::optional<Triangulation> found = Triangulate(rays)) {
+    change = (found->inverse_range / stored - 1) /
+             (1 + std::pow(found->inverse_range_sigma / stored_sigma, 2));
+  }
+  change -= std::clamp(change, -kStoredPointRange, kStoredPointRange);
+  const Eigen::Vector3d turn = stored * offset - rays[0].direction;
+  const Eigen::Vector3d direction =
+      rays[0].direction +
+      turn * kStoredPointRad / std::max(turn.norm(), kStoredPointRad);
+  return rays[0].origin +
+         direction.normalized() / (stored * std::max(0.1, 1 + change));
 }
 
 }  // namespace

@@ -34,9 +34,7 @@ std::vector<Rows> LinearizeUses(const State& state,
                            *use.landmark, treatment)
             : LandmarkRows(state, use.observations, *use.landmark, treatment);
     if (!rows) continue;
-    for (size_t j = 0; j < rows->columns.size(); ++j) {
-      rows->residual += rows->jacobian.col(j) * applied[rows->columns[j]];
-    }
+    rows->residual += rows->Times(applied);
     blocks.push_back(*std::move(rows));
     indices.push_back(i);
   }

@@ -114,7 +114,8 @@ std::vector<int> ColumnsOf(const State& state,
 }
 
 FeaturePoint LocateFeature(const State& state, const StateFeature& feature) {
-  const Pose& local_from_anchor = state.clones[feature.anchor].local_from_imu;
+  const Pose local_from_anchor =
+      state.invariant ? state.clones[feature.anchor].local_from_imu : Pose();
   const Pose local_from_base = local_from_anchor * feature.anchor_from_base;
   const double depth = 1 / feature.coordinates.z();
   const Eigen::Vector3d point_in_base =
@@ -124,7 +125,8 @@ FeaturePoint LocateFeature(const State& state, const StateFeature& feature) {
   d_base_d_coordinates.col(2) = -depth * point_in_base;
   const Eigen::Vector3d point = local_from_base * point_in_base;
   return {point, local_from_base.rotation * d_base_d_coordinates,
-          state.PointMotion(local_from_anchor, point)};
+          state.invariant ? state.PointMotion(local_from_anchor, point)
+                          : Matrix36d::Zero()};
 }
 
 }  // namespace pilotage

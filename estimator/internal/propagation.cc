@@ -16,10 +16,11 @@ constexpr double kGapGyroIntensity = 1;    // rad^2/s^3.
 constexpr double kGapAccelIntensity = 16;  // m^2/s^5.
 
 // A calibration gives the noise at rest. Motors make the samples far rougher;
-// most of that averages out, and this part of its amplitude is taken to alias
-// into the frequencies that the filter integrates.
-constexpr double kGyroAliasing = 0.03;
-constexpr double kAccelAliasing = 0.08;
+// some of that averages out, and this part of its amplitude aliases into the
+// frequencies that the filter integrates. Against the ground truth of EuRoC
+// flights, the accelerometer's part is 0.2 to 0.55 by axis and flight.
+constexpr double kGyroAliasing = 0.1;
+constexpr double kAccelAliasing = 0.5;
 
 using InputMatrix = Eigen::Matrix<double, 21, 6>;
 

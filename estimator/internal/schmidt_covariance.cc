@@ -27,26 +27,27 @@ std::vector<int> RowsOfBlocks(const Innovation& innovation,
   return rows;
 }
 
-// [L; cross L^-T; residual^T L^-T] for the first `rows` rows of cross.
-Eigen::MatrixXd Whiten(const Innovation& innovation, Eigen::Index rows) {
+// [L; cross L^-T; residual^T L^-T].
+Eigen::MatrixXd Whiten(const Innovation& innovation) {
+  const Eigen::Index rows = innovation.cross.rows();
   const Eigen::Index count = innovation.residual.size();
   Eigen::MatrixXd stacked(count + rows + 1, count);
   stacked.topRows(count) = innovation.covariance;
-  stacked.middleRows(count, rows) = innovation.cross.topRows(rows);
+  stacked.middleRows(count, rows) = innovation.cross;
   stacked.bottomRows(1) = innovation.residual.transpose();
   FactorStacked(stacked);
   return stacked;
 }
 
-Eigen::VectorXd CorrectionOf(const Eigen::MatrixXd& whitened, int size) {
-  Eigen::MatrixXd correction = Eigen::MatrixXd::Zero(size, 1);
-  AddProductTransposed(correction, 1,
-                       whitened.middleRows(whitened.cols(), size),
-                       whitened.bottomRows(1));
-  return correction;
-}
-
 }  // namespace
+
+Eigen::VectorXd Rows::Times(const Eigen::VectorXd& error) const {
+  Eigen::VectorXd change = Eigen::VectorXd::Zero(jacobian.rows());
+  for (int i = 0; i < std::ssize(columns); ++i) {
+    change += jacobian.col(i) * error[columns[i]];
+  }
+  return change;
+}
 
 double Innovation::ChiSquare(int block) const {
   const int start = starts[block];
@@ -121,6 +122,10 @@ void SchmidtCovariance::Assign(int first, std::span<const int> columns,
   cross.middleRows(first, count) = (own + own.transpose()) / 2;
   table_.block(0, first, used_rows(), count) = cross;
   table_.middleRows(first, count) = cross.topRows(size_).transpose();
+}
+
+void SchmidtCovariance::AddNoise(int first, ConstMatrixView noise) {
+  table_.block(first, first, noise.rows(), noise.cols()) += noise;
 }
 
 const Nuisance* SchmidtCovariance::FindAwake(const NuisanceKey& key) const {
@@ -229,25 +234,43 @@ Innovation SchmidtCovariance::Predict(std::span<const Rows> blocks) {
   return out;
 }
 
+// With u the weights, s the row and g = Cov(r, s x), the residual's covariance
+// gains g u^T + u g^T + Var(s x) u u^T.
+void SchmidtCovariance::AddToJacobian(const Eigen::VectorXd& weights,
+                                      const Rows& row,
+                                      Innovation& innovation) const {
+  Eigen::VectorXd with_row = Eigen::VectorXd::Zero(used_rows());
+  AddProductTransposed(with_row, 1, table_.topRows(used_rows()), row.jacobian,
+                       row.columns);
+  Eigen::VectorXd half = row.Times(with_row)[0] / 2 * weights;
+  for (int i = 0; i < std::ssize(row.columns); ++i) {
+    half +=
+        row.jacobian(0, i) * innovation.cross.row(row.columns[i]).transpose();
+  }
+  AddProductTransposed(innovation.covariance, 1, half, weights);
+  AddProductTransposed(innovation.covariance, 1, weights, half);
+  AddProductTransposed(innovation.cross, 1, with_row, weights);
+}
+
 Eigen::VectorXd SchmidtCovariance::Correction(
     const Innovation& innovation) const {
-  return CorrectionOf(Whiten(innovation, size_), size_);
+  Eigen::VectorXd correction = Eigen::VectorXd::Zero(size_);
+  AddProduct(correction, 1, innovation.cross.topRows(size_),
+             SolvePositive(innovation.covariance, innovation.residual));
+  return correction;
 }
 
 // With S = L L^T and U = cross L^-T, the table loses U Ux^T: the usual update
 // in the rows of x, and the Schmidt one, which leaves Cov(n) alone, in the
 // others.
 Eigen::VectorXd SchmidtCovariance::Update(const Innovation& innovation) {
-  const Eigen::MatrixXd whitened = Whiten(innovation, used_rows());
+  const Eigen::MatrixXd whitened = Whiten(innovation);
   const auto gain = whitened.middleRows(whitened.cols(), used_rows());
-  std::vector<int> unchanged = held_;
-  AppendColumns(unchanged, size_, used_rows() - size_);
-  const Eigen::MatrixXd before = table_(unchanged, held_);
   AddProductTransposed(table_.topRows(used_rows()), -1, gain,
                        gain.topRows(size_));
-  table_(unchanged, held_) = before;
-  Eigen::VectorXd correction = CorrectionOf(whitened, size_);
-  correction(held_).setZero();
+  Eigen::VectorXd correction = Eigen::VectorXd::Zero(size_);
+  AddProductTransposed(correction, 1, gain.topRows(size_),
+                       whitened.bottomRows(1));
   return correction;
 }
 

@@ -17,6 +17,9 @@ struct Rows {
   std::vector<NuisanceKey> nuisances;
   Eigen::MatrixXd jacobian;
   Eigen::VectorXd residual;
+
+  // The change of the residual for this error of the active states.
+  Eigen::VectorXd Times(const Eigen::VectorXd& error) const;
 };
 
 // What is expected of some Rows, stacked. It lasts until the covariance
@@ -54,15 +57,18 @@ class SchmidtCovariance {
   void Assign(int first, std::span<const int> columns, ConstMatrixView jacobian,
               ConstMatrixView noise);
 
+  // x(first...) gains fresh noise of this covariance.
+  void AddNoise(int first, ConstMatrixView noise);
+
   Innovation Predict(std::span<const Rows> blocks);
+
+  // Makes `innovation` that of the Jacobian H + weights * row.
+  void AddToJacobian(const Eigen::VectorXd& weights, const Rows& row,
+                     Innovation& innovation) const;
 
   // The estimate of x that Update would return.
   Eigen::VectorXd Correction(const Innovation& innovation) const;
   Eigen::VectorXd Update(const Innovation& innovation);
-
-  // From now on, updates leave these active states as they do the nuisance
-  // ones.
-  void Hold(std::vector<int> columns) { held_ = std::move(columns); }
 
   // Takes all nuisance states to come as new and independent ones.
   void ForgetNuisances();
@@ -94,7 +100,6 @@ class SchmidtCovariance {
   std::vector<Nuisance> awake_;  // Their rows count from awake_start_.
   Shelves shelves_;
   int64_t clock_ = 0;
-  std::vector<int> held_;
 };
 
 }  // namespace pilotage

@@ -19,12 +19,12 @@ namespace pilotage {
 
 // Names a block of standard normal variables that the filter never estimates.
 struct NuisanceKey {
-  enum Kind : uint8_t { kKeyframe, kSharedModes, kLandmark };
+  enum Kind : uint8_t { kKeyframe, kSharedModes, kLandmark, kRanges };
 
   Kind kind = kKeyframe;
   uint64_t id = 0;
 
-  int size() const { return kind == kLandmark ? 3 : 6; }
+  int size() const { return kind == kLandmark ? 3 : kind == kRanges ? 4 : 6; }
   auto operator<=>(const NuisanceKey&) const = default;
 };
 

@@ -38,8 +38,10 @@ struct Clone {
   int64_t time_ns = 0;
 };
 
-// A point kept in the state, in inverse depth, on a frame that a clone carries:
-// point_in_base = (x, y, 1) / z for coordinates (x, y, z).
+// A point kept in the state, in inverse depth: point_in_base = (x, y, 1) / z
+// for coordinates (x, y, z). With the invariant error a clone carries the base.
+// With the standard error the point is fixed in the local frame, which then is
+// the anchor.
 struct StateFeature {
   bool in_use = false;
   int anchor = 0;  // A clone's slot.

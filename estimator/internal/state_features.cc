@@ -1,8 +1,57 @@
 #include "estimator/internal/state_features.h"
 
+#include <algorithm>
+#include <cmath>
+
 #include "geometry/rotation.h"
 
 namespace pilotage {
+namespace {
+
+// Each new product of residuals moves the mean of a point, and that of all
+// points, by this part.
+constexpr double kPointForgetting = 0.3;
+constexpr double kCommonForgetting = 0.003;
+// One wild point must not count for all.
+constexpr double kMaxCommonProduct = 4;
+
+// White noise of variance 1 leaves these means below the bound, at about four
+// of their sigmas.
+constexpr double kPointChance = 2;
+constexpr double kCommonChance = 0.1;
+
+// The excess is made up for within a frame or two.
+constexpr double kPointGain = 10;
+constexpr double kCommonGain = 20;
+
+}  // namespace
+
+double DriftMeter::Measure(const Eigen::Vector2d& residual, double white,
+                           Point& point) {
+  const double product = residual.dot(point.last_residual) / 2;
+  point.last_residual = residual;
+  point.persistence += kPointForgetting * (product - point.persistence);
+  persistence_ += kCommonForgetting *
+                  (std::clamp(product, -kMaxCommonProduct, kMaxCommonProduct) -
+                   persistence_);
+  return kPointGain * std::max(0.0, point.persistence - kPointChance * white) +
+         kCommonGain * std::max(0.0, persistence_ - kCommonChance * white);
+}
+
+void LetDrift(const State& state, SchmidtCovariance& covariance, int slot,
+              const CloneView& seen, double variance) {
+  if (variance == 0) return;
+  const FeaturePoint point = LocateFeature(state, state.features[slot]);
+  const Eigen::Vector3d sight =
+      point.point_in_local -
+      state.clones[seen.clone].local_from_imu.translation;
+  const Eigen::Matrix<double, 3, 2> root =
+      point.d_coordinates.inverse() *
+      TangentBasis(sight.normalized()).transpose() *
+      (sight.norm() * seen.sighting.sigma_rad() * std::sqrt(variance));
+  covariance.AddNoise(state.FeatureColumn(slot),
+                      Eigen::Matrix3d(root * root.transpose()));
+}
 
 // The fit says A dpoint + B x = r + noise, and dpoint = D dcoordinates + M
 // danchor. So dcoordinates = (A D)^-1 (r - B x - A M danchor + noise).
@@ -18,6 +67,10 @@ void AddStateFeature(State& state, SchmidtCovariance& covariance, int slot,
              last.clone,
              {RotationBetween(Eigen::Vector3d::UnitZ(), offset), centre},
              {0, 0, 1 / offset.norm()}};
+  if (!state.invariant) {
+    feature.anchor_from_base =
+        state.clones[last.clone].local_from_imu * feature.anchor_from_base;
+  }
 
   const FeaturePoint point = LocateFeature(state, feature);
   const Eigen::Matrix3d solve =
@@ -34,6 +87,7 @@ void AddStateFeature(State& state, SchmidtCovariance& covariance, int slot,
 
 void MoveAnchor(State& state, SchmidtCovariance& covariance, int slot,
                 int new_anchor) {
+  if (!state.invariant) return;
   StateFeature& feature = state.features[slot];
   const FeaturePoint point = LocateFeature(state, feature);
   const Pose& local_from_new = state.clones[new_anchor].local_from_imu;

@@ -6,9 +6,10 @@ namespace pilotage {
 namespace {
 
 // In sigmas of the inverse range. Below the first, noise could have made all
-// the parallax; above the second, the point is fit to join the state.
+// the parallax. Above the second, with the stated noise, the point is fit to
+// join the state.
 constexpr double kWeakParallax = 3;
-constexpr double kGoodParallax = 15;
+constexpr double kGoodParallax = 20;
 
 constexpr double kMinRangeM = 0.05;
 
@@ -104,7 +105,7 @@ std::optional<TrackFit> TrackUpdate::Add(
     views_.push_back(ViewPoint(state_, observation, point));
     if (!views_.back().in_front) return {};
   }
-  TrackFit fit{point, parallax > kGoodParallax,
+  TrackFit fit{point, parallax * noise > kGoodParallax,
                SummarizePoint(state_, observations, views_, point)};
   if (!PassesGate(observations, fit.point)) return {};
 

@@ -35,6 +35,7 @@ SimulatedMap::SimulatedMap(const RigCamera& camera,
   }
   DrawKeyframes();
   Random random(seed, RandomStream::kLandmarks);
+  range_error_ = random.Normals<4>();
   for (const KeyframePose& keyframe : keyframes_) {
     DrawLandmarks(keyframe.id, camera.model, random);
     first_landmark_.push_back(landmarks_.size());
@@ -97,12 +98,15 @@ void SimulatedMap::DrawLandmarks(uint32_t keyframe_id, const Camera& camera,
       landmark.views.push_back(
           {viewer, *bearing, options_.pixel_sigma * camera.RadiansPerPixel()});
     }
-    const double inverse_range = 1 / point_in_cam->norm() +
-                                 options_.inverse_range_sigma * random.Normal();
-    if (landmark.views.empty() || inverse_range <= 0) continue;
+    if (landmark.views.empty()) continue;
     LandmarkView& first = landmark.views.front();
-    first.inverse_range = inverse_range;
     first.inverse_range_sigma = options_.inverse_range_sigma;
+    const double truth = 1 / point_in_cam->norm();
+    const double inverse_range =
+        truth + options_.inverse_range_sigma * random.Normal() +
+        SharedRangeWeights(first, truth).dot(range_error_);
+    if (inverse_range <= 0) continue;
+    first.inverse_range = inverse_range;
     landmark.point_in_map = keyframes_[keyframe_id].map_from_cam *
                             (first.bearing_in_cam / inverse_range);
     true_points_.push_back({point, options_.max_range_m, landmark.id});

@@ -76,6 +76,7 @@ class SimulatedMap : public MapMatcher {
 
   SimulatedMapOptions options_;
   uint64_t seed_;
+  Eigen::Vector4d range_error_;       // See SharedRangeWeights.
   std::vector<Pose> local_from_cam_;  // The truth.
   std::vector<KeyframePose> keyframes_;
   // By landmark id. Keyframe k has the ids from first_landmark_[k] to the next.

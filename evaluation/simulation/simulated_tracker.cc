@@ -6,6 +6,13 @@
 #include "evaluation/simulation/points.h"
 
 namespace pilotage {
+namespace {
+
+// A point is followed until it is this many times as far as any is made. The
+// authors make theirs 5 to 10 m away, and their files show points out to 20 m.
+constexpr double kFollowedRange = 2;
+
+}  // namespace
 
 std::optional<Eigen::Vector2d> ScenePoint::PixelIn(
     const Camera& camera, const Pose& cam_from_local) const {
@@ -59,7 +66,8 @@ void SimulatedTracker::StartTracks(const Pose& local_from_cam,
       const std::optional<Eigen::Vector3d> point_in_cam = RandomPointInView(
           model, options_.min_range_m, options_.max_range_m, random_);
       if (!point_in_cam) continue;
-      point = ScenePoint{local_from_cam * *point_in_cam, options_.max_range_m};
+      point = ScenePoint{local_from_cam * *point_in_cam,
+                         kFollowedRange * options_.max_range_m};
     }
     if (point->PixelIn(model, cam_from_local)) {
       StartTrack(*point);

@@ -17,7 +17,7 @@ namespace pilotage {
 // The defaults are the paper's.
 struct SimulatedTrackerOptions {
   int tracks = 100;  // In the first camera; the second sees most of them too.
-  double min_range_m = 5;
+  double min_range_m = 5;  // Of a new point.
   double max_range_m = 10;
   double pixel_sigma = 1;
   double loss_per_frame = 0;  // The chance that a track in view ends anyway.

@@ -68,6 +68,7 @@ class CalibrationParser {
                              std::vector<double>& values);
   absl::StatusOr<std::vector<double>> Numbers(const YamlNode& node);
   absl::StatusOr<std::optional<Pose>> Transform(const YamlNode* node);
+  absl::StatusOr<MountingSigma> Mounting(const YamlNode& node);
   absl::Status ReadIntrinsics(const YamlNode& sensor, Camera& lens);
   absl::Status ReadDistortion(const YamlNode& sensor, Camera& lens);
   absl::StatusOr<Camera> Lens(const YamlNode& sensor);
@@ -142,6 +143,17 @@ absl::StatusOr<std::optional<Pose>> CalibrationParser::Transform(
                          .message())});
   }
   return Pose{NearestRotation(matrix), {v[3], v[7], v[11]}};
+}
+
+absl::StatusOr<MountingSigma> CalibrationParser::Mounting(
+    const YamlNode& node) {
+  PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> values, Numbers(node));
+  if (values.size() != 2) return Error(node, "need [metres, degrees]");
+  const MountingSigma sigma{values[0], values[1] * kRadiansPerDegree};
+  if (const absl::Status status = sigma.Validate(); !status.ok()) {
+    return Error(node, status.message());
+  }
+  return sigma;
 }
 
 absl::Status CalibrationParser::ReadIntrinsics(const YamlNode& sensor,
@@ -252,6 +264,9 @@ absl::StatusOr<CameraEntry> CalibrationParser::CameraSensor(
                             Transform(sensor.Find("T_BS")));
   PILOTAGE_ASSIGN_OR_RETURN(entry.cam_from_previous,
                             Transform(sensor.Find("T_cn_cnm1")));
+  if (const YamlNode* sigma = sensor.Find("mounting_sigma")) {
+    PILOTAGE_ASSIGN_OR_RETURN(entry.mounting_sigma, Mounting(*sigma));
+  }
   if (const YamlNode* shift = sensor.Find("timeshift_cam_imu")) {
     const absl::StatusOr<Decimal> seconds = numbers_.Exact(shift->text);
     if (!seconds.ok()) return Error(*shift, seconds.status().message());

@@ -19,6 +19,7 @@ struct CameraEntry {
   std::optional<Pose> imu_from_cam;       // Kalibr's and OpenVINS's.
   std::optional<Pose> body_from_cam;      // EuRoC's.
   std::optional<Pose> cam_from_previous;  // Kalibr's T_cn_cnm1.
+  std::optional<MountingSigma> mounting_sigma;
   std::optional<int64_t> time_offset_ns;
   std::optional<std::string> topic;
 };
@@ -41,6 +42,7 @@ absl::StatusOr<CalibrationFile> ReadCalibrationFile(
 
 // The keys of one sensor, each line after `indent`.
 std::string LensYaml(const Camera& camera, bool euroc, const char* indent);
+std::string MountingYaml(const RigCamera& camera, const char* indent);
 std::string NoiseYaml(const ImuNoise& noise, const char* indent);
 std::string EurocTransformYaml(const Pose& body_from_sensor);
 

@@ -15,6 +15,26 @@
 #include "absl/strings/str_cat.h"
 
 namespace pilotage {
+namespace {
+
+// Calls `read_some(to, count, done)` until `count` bytes have come, or none do.
+template <typename Read>
+absl::StatusOr<std::string> ReadFully(const std::filesystem::path& path,
+                                      size_t count, const Read& read_some) {
+  std::string bytes(count, '\0');
+  size_t done = 0;
+  while (done < count) {
+    const ssize_t got = read_some(bytes.data() + done, count - done, done);
+    if (got < 0 && errno == EINTR) continue;
+    if (got < 0) return SystemError("read", path, errno);
+    if (got == 0) break;
+    done += got;
+  }
+  bytes.resize(done);
+  return bytes;
+}
+
+}  // namespace
 
 absl::StatusOr<std::unique_ptr<InputFile>> InputFile::Open(
     const std::filesystem::path& path) {
@@ -36,33 +56,16 @@ InputFile::~InputFile() {
 
 absl::StatusOr<std::string> InputFile::ReadAt(uint64_t offset,
                                               uint64_t count) const {
-  std::string bytes(offset < size_ ? std::min(count, size_ - offset) : 0, '\0');
-  size_t done = 0;
-  while (done < bytes.size()) {
-    const ssize_t got = pread(descriptor_, bytes.data() + done,
-                              bytes.size() - done, offset + done);
-    if (got < 0 && errno == EINTR) continue;
-    if (got < 0) return SystemError("read", path_, errno);
-    if (got == 0) break;
-    done += got;
-  }
-  bytes.resize(done);
-  return bytes;
+  return ReadFully(path_, offset < size_ ? std::min(count, size_ - offset) : 0,
+                   [&](char* to, size_t wanted, size_t done) {
+                     return pread(descriptor_, to, wanted, offset + done);
+                   });
 }
 
 absl::StatusOr<std::string> InputFile::ReadMore() {
-  std::string bytes(1 << 16, '\0');
-  size_t done = 0;
-  while (done < bytes.size()) {
-    const ssize_t got =
-        read(descriptor_, bytes.data() + done, bytes.size() - done);
-    if (got < 0 && errno == EINTR) continue;
-    if (got < 0) return SystemError("read", path_, errno);
-    if (got == 0) break;
-    done += got;
-  }
-  bytes.resize(done);
-  return bytes;
+  return ReadFully(path_, 1 << 16, [&](char* to, size_t wanted, size_t) {
+    return read(descriptor_, to, wanted);
+  });
 }
 
 absl::Status SystemError(const char* action, const std::filesystem::path& path,

@@ -70,7 +70,7 @@ void Navigator::StartFrom(const FilterStart& start) {
 void Navigator::Abandon() {
   filter_ = nullptr;
   placer_ = Placer();
-  followed_landmarks_ = 0;
+  steady_ = false;
   parked_ = false;
 }
 
@@ -208,7 +208,7 @@ UpdateReport Navigator::Update(const ImuHistory& imu,
   if (!filter_ || placer_.kidnapped() || IsAdrift()) {
     report = TryToStart(imu).value_or(report);
   }
-  followed_landmarks_ = report.followed_landmarks;
+  steady_ = report.steady;
   was_placed_ = was_placed_ || (filter_ && filter_->placed());
   if (placer_.last_answer_ns() == frame.time_ns) scene_cut_ns_.reset();
   return report;

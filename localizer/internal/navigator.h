@@ -43,7 +43,7 @@ class Navigator {
   const Filter* filter() const { return filter_.get(); }  // Null until started.
   bool has_imu() const { return has_imu_; }  // At the last Advance.
   const Placer& placer() const { return placer_; }
-  int followed_landmarks() const { return followed_landmarks_; }
+  bool steady() const { return steady_; }  // See UpdateReport.
 
  private:
   void Remember(const Reply& reply);
@@ -69,7 +69,7 @@ class Navigator {
   bool has_odometry_ = false;
   Pose last_local_from_imu_;  // As last reported.
   bool was_placed_ = false;
-  int followed_landmarks_ = 0;
+  bool steady_ = false;
   int frames_to_next_attempt_ = 0;
   double recent_used_ = 0;
   double recent_rejected_ = 0;

@@ -35,6 +35,8 @@ class Camera:
     xi: float = 0
     alpha: float = 0
     beta: float = 0
+    # How far imu_from_cam may be off, as (metres, radians). None is a careful calibration.
+    mounting_sigma: tuple[float, float] | None = None
 
     def to_message(self) -> common_pb2.RigCamera:
         model = common_pb2.Camera(
@@ -42,7 +44,10 @@ class Camera:
             projection=_wire_name("projection", self.projection, _PROJECTIONS),
             distortion=_wire_name("distortion", self.distortion, _DISTORTIONS),
             coefficients=list(self.coefficients), xi=self.xi, alpha=self.alpha, beta=self.beta)
-        return common_pb2.RigCamera(model=model, imu_from_cam=self.imu_from_cam.to_message())
+        message = common_pb2.RigCamera(model=model, imu_from_cam=self.imu_from_cam.to_message())
+        if self.mounting_sigma is not None:
+            message.mounting_sigma.metres, message.mounting_sigma.radians = self.mounting_sigma
+        return message
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ void MatchToProto(const LandmarkMatch& match, v1::LandmarkMatch* out) {
     added.set_bearing_sigma_rad(view.bearing_sigma_rad);
     added.set_inverse_range(view.inverse_range);
     added.set_inverse_range_sigma(view.inverse_range_sigma);
+    added.set_range_is_triangulated(view.range_is_triangulated);
   }
 }
 
@@ -46,7 +47,8 @@ absl::StatusOr<LandmarkMatch> MatchFromProto(
             std::isfinite(view.inverse_range() + view.inverse_range_sigma());
     out.landmark.views.push_back(
         {view.keyframe_id(), bearing, view.bearing_sigma_rad(),
-         view.inverse_range(), view.inverse_range_sigma()});
+         view.inverse_range(), view.inverse_range_sigma(),
+         view.range_is_triangulated()});
   }
   if (sound) return out;
   return absl::InvalidArgumentError("a match has unsound views or sigmas");

@@ -105,9 +105,9 @@ def test_a_loop_closes(pilotage, tmp_path):
 def test_the_whole_chain_is_consistent(pilotage, tmp_path):
     """Two sites cannot pin the mean; the study of twenty does."""
     runs = [study.whole_chain(pilotage, tmp_path / str(site), site, 8) for site in (1, 2)]
-    for part in "keyframes", "realistic":
+    for part in "keyframes", "exact", "misstated":
         assert 0.25 < np.mean([run[part]["nees"]["pose"] for run in runs]) < 3
-    assert all(run["realistic"]["compared"] > 30 for run in runs)
+    assert all(run["misstated"]["compared"] > 30 for run in runs)
 
 
 def test_a_real_flight_is_mapped_without_poses(pilotage, data, tmp_path):

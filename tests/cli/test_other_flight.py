@@ -39,10 +39,9 @@ def test_there_is_a_fix_while_the_flights_overlap(fixes):
     assert min(time for time, status, _, _ in fixes if status == "LOCALIZED") < 10
 
 
-def test_errors_stay_inside_three_sigma_while_localized(fixes):
-    localized = [fix for fix in fixes if fix[1] == "LOCALIZED"]
-    assert len(localized) > 80
-    for time, _, error, sigma in localized:
+def test_errors_stay_inside_three_sigma(fixes):
+    assert sum(status == "LOCALIZED" for _, status, _, _ in fixes) > 80
+    for time, _, error, sigma in fixes:
         assert np.all(np.abs(error) < 3 * sigma), (time, error, sigma)
 
 

@@ -97,6 +97,16 @@ def test_odometry_is_as_good_as_openvins(pilotage, recordings, tmp_path):
     assert error <= 0.094
 
 
+def test_odometry_does_not_owe_that_to_its_first_frame(pilotage, hall, tmp_path):
+    frames, errors = read_rows(hall, "cam0"), []
+    for skipped in (1, 4, 18, 54):
+        write_rows(hall, "cam0", frames[skipped:])
+        run = Run(pilotage, hall, tmp_path / str(skipped))
+        errors.append(run.error("local.tum", "se3")["position_rmse_m"])
+    print("odometry from later starts:", errors)
+    assert np.mean(errors) <= 0.094
+
+
 @pytest.mark.parametrize("flight, other", [("hall-flight", "room"), ("room-flight", "hall")])
 def test_the_map_of_another_place_never_localizes(pilotage, recordings, store, tmp_path,
                                                   flight, other):
@@ -133,7 +143,7 @@ def test_black_images_or_a_blank_wall(pilotage, hall, store, tmp_path, seconds, 
     errors = list(run.map_errors())
     worst = max(error / sigma for _, status, error, sigma in errors if status == "COASTING")
     print(f"{seconds} s blind: back after {back:.2f} s; coasted up to {worst:.1f} sigmas off")
-    assert 0 <= back <= 1
+    assert 0 <= back <= 1 and worst < 3
     assert max(error for _, status, error, _ in errors if status == "LOCALIZED") < 0.15
 
 

@@ -30,6 +30,11 @@ def test_the_saddle_is_honest_and_filters_that_trust_the_map_are_not(study):
         assert rival["relative"]["nees"]["rotation"] > 10
 
 
+def test_the_standard_error_grows_sure_of_a_yaw_that_it_cannot_see(study, data):
+    [standard] = study("authors", 2, 400, "--filter", "msc-s-ekf", "--data", data)
+    assert standard["local"]["nees"]["rotation"] > 3
+
+
 def test_a_perfect_map_gives_centimetres(study):
     [row] = study("saddle-perfect", 1, 40)
     assert row["map"]["rmse"]["position_m"] < 0.1
@@ -84,8 +89,7 @@ def test_the_authors_files(study, data):
 
 
 @pytest.mark.parametrize("flight, published_m", [
-    pytest.param("V1_02", 0.039, marks=pytest.mark.xfail(reason="see docs/results/study.md")),
-    ("V2_02", 0.046), ("MH_04", 0.255)])
+    ("V1_02", 0.039), ("V2_02", 0.046), ("MH_04", 0.255)])
 def test_the_flights_are_as_accurate_as_the_papers(study, data, flight, published_m):
     [row] = study("flights", 1, 120, "--case", flight, "--data", data)
     assert row["map"]["ate"]["position_m"] <= published_m

@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include "estimator/internal/propagation.h"
+#include "estimator/internal/scale_update.h"
 #include "estimator/internal/state_features.h"
 #include "tests/estimator/scene.h"
 #include "tests/support/numeric.h"
@@ -213,6 +214,41 @@ TEST_P(Jacobians, CompressedTracksHoldTheInformationOfTheProjectedRows) {
             1e-6 * information.norm());
   EXPECT_LT((jacobian.transpose() * rows.residual - gradient).norm(),
             1e-5 * gradient.norm());
+}
+
+TEST_P(Jacobians, OneCameraDoesNotSeeTheScaleDirectionAndTwoDo) {
+  const auto seen_part = [&](const std::vector<CloneView>& views) {
+    TrackUpdate update(state_, covariance_, &misfit_);
+    update.Add(views);
+    const Rows rows = update.Compress();
+    return rows.Times(ScaleDirection(state_)).norm() / rows.jacobian.norm();
+  };
+  std::vector<CloneView> views = Views();
+  EXPECT_GT(seen_part(views), 1e-4);
+  views.erase(views.begin() + 2);
+  EXPECT_LT(seen_part(views), 1e-9);
+}
+
+TEST_P(Jacobians, LandmarkByTheErrorThatRangesShare) {
+  for (const bool triangulated : {false, true}) {
+    LandmarkModel landmark = MakeLandmark();
+    landmark.views.resize(1);
+    const LandmarkView exact = landmark.views[0].seen;
+    LandmarkView& seen = landmark.views[0].seen;
+    seen.range_is_triangulated = triangulated;
+    const Eigen::Vector4d weights =
+        SharedRangeWeights(seen, seen.inverse_range);
+    const Rows rows = *LandmarkRows(state_, Views(), landmark, {});
+    const MatrixXd numeric = CentralDifference(4, [&](const VectorXd& error) {
+      seen.inverse_range = exact.inverse_range - weights.dot(error);
+      return LandmarkRows(state_, Views(), landmark, {})->residual;
+    });
+    ASSERT_EQ(rows.nuisances[1],
+              (NuisanceKey{NuisanceKey::kRanges, triangulated}));
+    const MatrixXd analytic =
+        rows.jacobian.middleCols(rows.columns.size() + 6, 4);
+    EXPECT_LT((analytic - numeric).norm(), 1e-6 * analytic.norm());
+  }
 }
 
 TEST_P(Jacobians, LandmarkByTheState) {

@@ -69,7 +69,7 @@ class BesideTextbook {
                                            .topRows(kActive)
                                            .transpose())
                                 .transpose();
-    gain.topRows(held).setZero();
+
     joint += gain * spread * gain.transpose() - gain * cross.transpose() -
              cross * gain.transpose();
     return (ours.Update(innovation) -
@@ -82,7 +82,6 @@ class BesideTextbook {
            joint.topLeftCorner(kActive, kActive);
   }
 
-  int held = 0;  // So many of the first states are not updated.
   SchmidtCovariance ours;
   MatrixXd joint = MatrixXd::Identity(kAll, kAll);
 
@@ -93,13 +92,32 @@ class BesideTextbook {
 TEST(SchmidtCovariance, EqualsTheDenseFilterToRounding) {
   BesideTextbook both(1000, 1000);
   for (int step = 0; step < 250; ++step) {
-    both.held = step % 3;
-    both.ours.Hold(ColumnRange(0, both.held));
     both.Move();
     ASSERT_LT(both.Measure(/*our_gain=*/false), 1e-10) << step;
     ASSERT_LT(both.Excess().norm(), 1e-10) << step;
   }
   EXPECT_EQ(both.ours.remembered(), kKeyframes + kLandmarks);
+}
+
+TEST(SchmidtCovariance, AddingToTheJacobianEqualsPredictingAgain) {
+  BesideTextbook both(1000, 1000);
+  for (int step = 0; step < 40; ++step) {
+    both.Move();
+    both.Measure(/*our_gain=*/false);
+  }
+  std::mt19937 random(2);
+  Rows rows{
+      {1, 4, 7}, {}, RandomMatrix(5, 3, random), RandomMatrix(5, 1, random)};
+  const Rows row{rows.columns, {}, RandomMatrix(1, 3, random)};
+  const Eigen::VectorXd weights = RandomMatrix(5, 1, random);
+  Innovation changed = both.ours.Predict({&rows, 1});
+  both.ours.AddToJacobian(weights, row, changed);
+  rows.jacobian += weights * row.jacobian;
+  const Innovation again = both.ours.Predict({&rows, 1});
+  EXPECT_LT((changed.covariance - again.covariance).norm(), 1e-12);
+  EXPECT_LT((changed.cross - again.cross).norm(), 1e-12);
+  const Eigen::VectorXd correction = both.ours.Correction(again);
+  EXPECT_LT((correction - both.ours.Update(again)).norm(), 1e-12);
 }
 
 TEST(SchmidtCovariance, ForgettingBoundsMemoryAndNeverUnderstatesTheError) {

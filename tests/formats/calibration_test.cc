@@ -51,6 +51,26 @@ TEST(Calibration, FollowsKalibrsConventions) {
   EXPECT_FALSE(read.has_imu_noise);
 }
 
+TEST(Calibration, AMountingSigmaIsReadCheckedAndWrittenBack) {
+  const ScratchFolder folder;
+  const std::string chain = folder.Write("c", kChainYaml);
+  EXPECT_FALSE(ReadRig({chain})->cameras[0].mounting_sigma);
+  const auto with = [&](const std::string& value) {
+    return ReadRig(
+        {chain, folder.Write("s", "cam0: {mounting_sigma: " + value + "}\n")});
+  };
+  const std::string copy = folder.Write("copy", "");
+  ASSERT_TRUE(WriteCalibration(copy, *with("[0.02, 2]")).ok());
+  const MountingSigma sigma =
+      ReadRig({copy})->cameras[0].mounting_sigma.value();
+  EXPECT_EQ(sigma.metres, 0.02);
+  EXPECT_NEAR(sigma.radians, 2 * kRadiansPerDegree, 1e-15);
+  for (const char* bad : {"0.02", "[20, 2]", "[0.02, -1]"}) {
+    EXPECT_THAT(std::string(with(bad).status().message()),
+                testing::HasSubstr("line 1: mounting_sigma"));
+  }
+}
+
 TEST(Calibration, ReadsAlikeHoweverItWasTyped) {
   const std::string clean = ReadAs("calibration", kChainYaml);
   EXPECT_EQ(

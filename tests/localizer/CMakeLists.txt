@@ -1,4 +1,4 @@
 add_subdirectory(diagnosis)
 pilotage_test(localizer_test
-  SOURCES drive.cc faults_test.cc recovery_test.cc start_test.cc
+  SOURCES accuracy_test.cc drive.cc faults_test.cc recovery_test.cc start_test.cc
   LIBRARIES pilotage::localizer pilotage::simulation)

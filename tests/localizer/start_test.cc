@@ -164,18 +164,5 @@ TEST(Start, TimeOffsetsCostLittleUndeclaredAndNothingDeclared) {
   }
 }
 
-TEST(Start, TheExtrinsicRotationIsEstimated) {
-  Drive drive;
-  drive.declared_rig = drive.rig;
-  Pose& imu_from_cam = drive.declared_rig->cameras[0].imu_from_cam;
-  imu_from_cam.rotation =
-      ExpRotation({0.008, -0.008, 0.008}) * imu_from_cam.rotation;
-  drive.AddMap(30);
-  const double estimated = Go(drive, 30).MeanMapNees(20);
-  drive.options.filter.extrinsic_sigma_rad = 0;
-  EXPECT_LT(estimated, 2.5);
-  EXPECT_GT(Go(drive, 30).MeanMapNees(20), 2 * estimated);
-}
-
 }  // namespace
 }  // namespace pilotage

@@ -68,8 +68,9 @@ def errors_of_drives(pilotage, name, store, *drives):
 
 
 def whole_chain(pilotage, folder, site, seconds):
-    """Maps a site without poses, and localizes another drive in it: with its exact calibration,
-    and with a realistic one. Even sites are mapped in stereo. Returns the three evaluations."""
+    """Maps a site without poses, and localizes another drive in it: with a mounting that is exact
+    and says so, exact with the default sigma, and misstated as far as it says. Even sites are
+    mapped in stereo. Returns the evaluations."""
     common = ("--site", site, "--duration", seconds)
     drive = simulate(pilotage, folder / "drive", *common, "--seed", 2 * site,
                      *(["--stereo"] if site % 2 == 0 else []))
@@ -79,14 +80,18 @@ def whole_chain(pilotage, folder, site, seconds):
     _, gauge = keyframes_in_site(pilotage, "site", store, drive)
     pilotage("map", "export", "site", "--store", store, "--poses", folder / "keyframes.csv")
 
-    def localize(out):
-        pilotage("localize", query, "--map", "site", "--store", store, "--out", out)
-        return evaluate(pilotage, out / "poses.csv", truth_in_map(query, gauge))
+    def localize(name, mounting_sigma=None):
+        flags = ["--map", "site", "--store", store, "--out", folder / name]
+        if mounting_sigma:
+            (folder / "sigma.yaml").write_text(f"cam0: {{mounting_sigma: {mounting_sigma}}}\n")
+            flags += ["--calib", folder / "sigma.yaml"]
+        pilotage("localize", query, *flags)
+        return evaluate(pilotage, folder / name / "poses.csv", truth_in_map(query, gauge))
     results = {"keyframes": evaluate(pilotage, folder / "keyframes.csv",
                                      truth_in_map(drive, gauge)),
-               "exact": localize(folder / "exact")}
+               "exact": localize("exact", [0, 0]), "default": localize("default")}
     misstate_mounting(query, site)
-    return {**results, "realistic": localize(folder / "realistic")}
+    return {**results, "misstated": localize("misstated", [0.01, 0.29])}
 
 
 def timed_build(pilotage, drive):
@@ -110,7 +115,7 @@ def close_loop(pilotage, folder, loop_m):
 
 
 def study_consistency(pilotage, folder, sites):
-    print("site, then for keyframes, exact and realistic: rmse_m nees_position nees_rotation")
+    print("site, then rmse_m nees_position nees_rotation for keyframes, exact, default, misstated")
     rows = []
     for site in range(1, sites + 1):
         with tempfile.TemporaryDirectory(dir=folder) as scratch:

@@ -17,7 +17,6 @@ namespace pilotage {
 namespace {
 
 const Eigen::Quaterniond kNoTurn = Eigen::Quaterniond::Identity();
-const Eigen::Vector3d kAnyUp = -Eigen::Vector3d::UnitY();
 
 // A weaving flight of 1.2 m/s that turns at up to 1 rad/s, seen at 20 Hz.
 struct Flight {
@@ -180,9 +179,8 @@ TEST(FrontEnd, SurvivesAnySize) {
         for (const TrackPoint& point : front_end.Track(images, kNoTurn)) {
           EXPECT_TRUE(camera.Contains(point.pixel));
         }
-        EXPECT_TRUE(ValidateFeatures(
-                        front_end.Describe(SearchEffort::kThorough, kAnyUp))
-                        .ok());
+        EXPECT_TRUE(
+            ValidateFeatures(front_end.Describe(SearchEffort::kThorough)).ok());
       }
     }
   }
@@ -214,8 +212,7 @@ TEST(FrontEnd, TracksWaitThroughAMissingOrMisfitImage) {
   const Image misfit[] = {NoiseImage(100, 100, 128, 30)};
   EXPECT_TRUE(front_end.Track({}, flight.Turn(1)).empty());
   EXPECT_TRUE(front_end.Track(misfit, flight.Turn(2)).empty());
-  EXPECT_TRUE(
-      front_end.Describe(SearchEffort::kThorough, kAnyUp).keypoints.empty());
+  EXPECT_TRUE(front_end.Describe(SearchEffort::kThorough).keypoints.empty());
   const Image half[] = {flight.images[3][0], {}};
   const std::vector<TrackPoint>& points = front_end.Track(half, flight.Turn(3));
   EXPECT_LE(points.at(90).track_id, last_id);
@@ -242,8 +239,8 @@ TEST(FrontEnd, DescribesTracksAtTheirOwnPixels) {
   front_end.Track(flight.images[0], kNoTurn);
   const std::vector<TrackPoint> points =
       front_end.Track(flight.images[1], flight.Turn(1));
-  const Features tracked = front_end.Describe(SearchEffort::kTracked, kAnyUp);
-  const Features thorough = front_end.Describe(SearchEffort::kThorough, kAnyUp);
+  const Features tracked = front_end.Describe(SearchEffort::kTracked);
+  const Features thorough = front_end.Describe(SearchEffort::kThorough);
   ASSERT_GT(tracked.keypoints.size(), 130);
   EXPECT_THAT(thorough.keypoints.size(),
               testing::AllOf(testing::Gt(500), testing::Le(600)));
@@ -262,7 +259,7 @@ TEST(FrontEnd, IsRepeatableAndSorted) {
   for (int i = 0; i < 8; ++i) {
     const auto& a = first.Track(flight.images[i], flight.Turn(i));
     const auto& b = second.Track(flight.images[i], flight.Turn(i));
-    second.Describe(SearchEffort::kThorough, kAnyUp);
+    second.Describe(SearchEffort::kThorough);
     ASSERT_EQ(a.size(), b.size());
     for (size_t k = 1; k < a.size(); ++k) {
       ASSERT_EQ(a[k].pixel, b[k].pixel);

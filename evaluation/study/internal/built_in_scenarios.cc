@@ -81,16 +81,19 @@ std::vector<StudyCase> FollowingCases(double duration_s) {
   followed.robot.track_fresh_keypoints = true;
   World with_more_views = WithTrackedMatches(world);
   with_more_views.map.views = kMaxLandmarkViews;
+  World with_all_tracks = with_more_views;
+  with_all_tracks.robot.landmark_track_fraction = 1;
   return {CaseOf("one match every 2 s", world),
           CaseOf("the same, followed", followed),
           CaseOf("tracks matched", WithTrackedMatches(world)),
-          CaseOf("tracks matched, four views", with_more_views)};
+          CaseOf("tracks matched, four views", with_more_views),
+          CaseOf("every track matched, four views", with_all_tracks)};
 }
 
 std::vector<StudyCase> ParkedCases(double duration_s) {
   World world{.duration_s = duration_s,
-              .path = ParkAfter(SaddlePath(), 1),
-              .keyframes = {SaddlePath(22)(2)}};
+              .path = ParkAfter(SaddlePath(), 0),
+              .keyframes = {SaddlePath(22)(1)}};
   world.robot.query_period_s = 0;
   world.robot.tracker.loss_per_frame = 0.01;
   return BothKindsOfMatches(world);

@@ -22,10 +22,13 @@ namespace {
 class KeyframeFileMap : public MapMatcher {
  public:
   KeyframeFileMap(std::vector<StampedPose> keyframes, const Camera& camera,
-                  const Matrix6d& covariance)
+                  const Matrix6d& covariance, double common_share)
       : keyframes_(std::move(keyframes)),
         camera_(camera),
-        covariance_(covariance) {}
+        covariance_(covariance) {
+    if (common_share > 0)
+      common_ = {{0, (common_share * covariance).cwiseSqrt()}};
+  }
 
   absl::StatusOr<MapAnswer> Match(const MapQuery& query) const override {
     return AnswerGivenMatches(
@@ -43,12 +46,13 @@ class KeyframeFileMap : public MapMatcher {
       return std::nullopt;
     }
     const auto id = static_cast<uint32_t>(found - keyframes_.begin());
-    return MatchedKeyframe{{id, found->pose, covariance_}, camera_};
+    return MatchedKeyframe{{id, found->pose, covariance_, common_}, camera_};
   }
 
   std::vector<StampedPose> keyframes_;
   Camera camera_;
   Matrix6d covariance_;
+  std::vector<SharedError> common_;
 };
 
 absl::StatusOr<std::vector<StampedPose>> ReadStudyPoses(
@@ -71,6 +75,7 @@ struct SaddleFiles {
   const char* keyframes;
   double sigma_m;
   double sigma_deg;
+  LocalizerOptions options = PaperOptions();
 };
 
 absl::StatusOr<std::vector<StudyCase>> AuthorsCases(
@@ -94,10 +99,11 @@ absl::StatusOr<std::vector<StudyCase>> AuthorsCases(
   const Rig rig = SaddleRig();
   const Trial shared{
       .rig = rig,
-      .options = PaperOptions(),
+      .options = files.options,
       .map = std::make_shared<KeyframeFileMap>(
           std::move(keyframes), rig.cameras[0].model,
-          PoseCovariance(files.sigma_m, files.sigma_deg * kRadiansPerDegree)),
+          PoseCovariance(files.sigma_m, files.sigma_deg * kRadiansPerDegree),
+          /*common_share=*/0),
       .map_from_local = in_map.front().pose * local.front().pose.Inverse(),
       .frames =
           std::llround(duration_s * FeatureSimulationOptions().frame_rate_hz)};
@@ -171,9 +177,10 @@ absl::StatusOr<Flight> ReadFlight(const ScenarioInput& input,
                             ReadMatches(folder / "matches.txt"));
   PILOTAGE_ASSIGN_OR_RETURN(auto keyframes,
                             ReadStudyPoses(folder / "keyframes.tum"));
+  // The paper's sigmas, as `map import` stores them by default.
   flight.map = std::make_shared<KeyframeFileMap>(
       std::move(keyframes), flight.rig.cameras[0].model,
-      PoseCovariance(0.01, kRadiansPerDegree));  // The paper's sigmas.
+      PoseCovariance(0.01, kRadiansPerDegree), /*common_share=*/0.5);
   PILOTAGE_ASSIGN_OR_RETURN(const auto truth,
                             ReadStudyPoses(folder / "truth.tum"));
   PILOTAGE_ASSIGN_OR_RETURN(const auto stamps,
@@ -218,15 +225,24 @@ Scenario OnAuthorsFiles(const char* name, const char* summary,
 }  // namespace
 
 std::vector<Scenario> FileScenarios() {
+  const SaddleFiles with_gap{"with gap", "matches_with_gap.txt",
+                             "keyframes_noisy.tum", 0.1, 0.9};
+  SaddleFiles large = with_gap;
+  large.options.filter.max_clones = 11;
+  large.options.filter.max_state_features = 80;
   return {
       OnAuthorsFiles("authors",
                      "The authors' saddle: noisy keyframes, and a gap.",
-                     {"with gap", "matches_with_gap.txt", "keyframes_noisy.tum",
-                      0.1, 0.9}),
+                     with_gap),
       OnAuthorsFiles(
-          "authors-always", "The same with no gap in the matches.",
+          "authors-large",
+          "The same with 11 clones and 80 state features, not 20 of each.",
+          large),
+      OnAuthorsFiles(
+          "authors-always", "The authors' saddle with no gap in the matches.",
           {"always", "matches_always.txt", "keyframes_noisy.tum", 0.1, 0.9}),
-      OnAuthorsFiles("authors-perfect", "The same with the true keyframes.",
+      OnAuthorsFiles("authors-perfect",
+                     "The authors' saddle with the true keyframes.",
                      {"perfect map", "matches_with_gap_perfect.txt",
                       "keyframes_true.tum", 1e-4, 0.01}),
       {.name = "flights",
