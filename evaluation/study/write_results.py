@@ -27,7 +27,7 @@ STUDIES = [("authors", OURS), ("authors", "odometry"), ("flights", OURS), ("sadd
            *((name, OURS) for name in BEYOND), ("following", OURS),
            *(("authors", name) for name in RIVALS), ("authors-perfect", OURS),
            *(("authors-perfect", name) for name in RIVALS), ("authors-always", OURS),
-           ("eight-hours", OURS)]
+           ("authors-large", OURS), ("eight-hours", OURS)]
 
 # The authors' five figures, in the order of SCORE_COLUMNS. Those of the noisy map are from their
 # supplement (tables VI and VII), and those of the perfect map from the paper.
@@ -82,6 +82,12 @@ def side_by_side(results: Results, scenario: str) -> str:
     return table(["Filter", "Whose", *SCORE_COLUMNS], rows)
 
 
+def ours_alone(results: Results, scenario: str) -> str:
+    return table(["Runs", *SCORE_COLUMNS, "CPU a frame"],
+                 [[str(row["runs"]), *score_cells(row), f"{row['cpu_ms_per_frame']:.1f} ms"]
+                  for row in results[scenario, OURS]])
+
+
 def map_poses(results: Results, scenarios: list[str]) -> str:
     rows = []
     for name in scenarios:
@@ -98,8 +104,8 @@ def sections(results: Results) -> dict[str, str]:
         "authors": side_by_side(results, "authors"),
         "always": side_by_side(results, "authors-always"),
         "perfect": side_by_side(results, "authors-perfect"),
-        "saddle": table(["Runs", *SCORE_COLUMNS],
-                        [[str(row["runs"]), *score_cells(row)] for row in results["saddle", OURS]]),
+        "large": ours_alone(results, "authors-large"),
+        "saddle": ours_alone(results, "saddle"),
         "flights": table(["Flight", "Runs", "Ours", "Theirs", "NEES map"], [
             [row["case"], str(row["runs"]), f"{row['map']['ate']['position_m']:.3f}",
              PUBLISHED_FLIGHTS[row["case"]], nees(row["map"])]
