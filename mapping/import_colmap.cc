@@ -14,6 +14,7 @@
 #include "mapping/internal/posed_keyframes.h"
 #include "mapping/internal/recordings.h"
 #include "mapping/internal/statistics.h"
+#include "sensors/pose_series.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {

@@ -11,6 +11,7 @@
 #include "localizer/localizer.h"
 #include "mapping/internal/keyframe_selection.h"
 #include "mapping/internal/recordings.h"
+#include "sensors/pose_series.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "mapping/internal/keyframe_selection.h"
 #include "mapping/internal/recordings.h"
+#include "sensors/pose_series.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {

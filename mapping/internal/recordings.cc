@@ -51,25 +51,4 @@ std::string ImageNameOf(const RecordedFrame& frame) {
   return absl::StrCat(frame.time_ns, jpeg ? ".jpg" : ".png");
 }
 
-std::optional<Pose> PoseAtTime(std::span<const StampedPose> ascending,
-                               int64_t time_ns, int64_t tolerance_ns) {
-  // Over a longer time, a robot's path is too far from a straight line.
-  constexpr double kLongestInterpolationS = 0.25;
-  if (ascending.empty()) return {};
-  const auto next = std::partition_point(
-      ascending.begin(), ascending.end(),
-      [&](const StampedPose& stamped) { return stamped.time_ns < time_ns; });
-  const StampedPose& before = next == ascending.begin() ? *next : next[-1];
-  const StampedPose& after = next == ascending.end() ? before : *next;
-  const double gap_s = ToSeconds(after.time_ns - before.time_ns);
-  if (gap_s > 0 && gap_s <= kLongestInterpolationS) {
-    return Interpolate(before.pose, after.pose,
-                       ToSeconds(time_ns - before.time_ns) / gap_s);
-  }
-  const StampedPose& nearest =
-      time_ns - before.time_ns < after.time_ns - time_ns ? before : after;
-  if (std::abs(nearest.time_ns - time_ns) > tolerance_ns) return {};
-  return nearest.pose;
-}
-
 }  // namespace pilotage

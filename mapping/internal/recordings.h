@@ -26,9 +26,4 @@ absl::Status ReadForMapping(
 // The name that a EuRoC folder gives to the first image of a frame.
 std::string ImageNameOf(const RecordedFrame& frame);
 
-// Interpolates between poses that are close in time. Failing that, it takes the
-// nearest within `tolerance_ns`.
-std::optional<Pose> PoseAtTime(std::span<const StampedPose> ascending,
-                               int64_t time_ns, int64_t tolerance_ns);
-
 }  // namespace pilotage
