@@ -166,10 +166,9 @@ void Session::AddFrame(const v1::Frame& message, bool late,
   }
   int64_t pixels = 0;
   for (int i = 0; i < message.images_size(); ++i) {
-    decoding_s_ -= ThreadCpuSeconds();
+    const StageTimer timer(&decoding_s_);
     absl::StatusOr<Image> image =
         DecodeWireImage(message.images(i), rig_.cameras[i].model);
-    decoding_s_ += ThreadCpuSeconds();
     if (!image.ok()) {
       faults_->Note("bad_image", absl::StrCat("left out an image of camera ", i,
                                               ": ", image.status().message()));

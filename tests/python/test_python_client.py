@@ -164,6 +164,16 @@ def test_commands_reach_the_server(client, pilotage, server, drive):
     assert [warning.code for warning in warnings] == ["map_refused", "hint_refused"]
 
 
+def test_a_dismissed_robot_stays_away(client, pilotage, server, drive):
+    with client.Connection(server.address) as connection:
+        session = client.Session(connection, drive.rig, robot="ann")
+        wait_for(lambda: "ann" in fleet(pilotage, server.address), "the robot")
+        pilotage("fleet", "disconnect", "ann", "--server", server.address)
+        with pytest.raises(client.PilotageError, match="ABORTED.*operator"):
+            session.estimates(wait_s=30)
+    assert session.reconnects == 0 and len(server.events("session_started")) == 1
+
+
 def test_failures_are_raised_with_their_cause(client, server, drive):
     with client.Connection(server.address) as connection:
         with pytest.raises(client.PilotageError, match="NOT_FOUND.*nowhere"):
