@@ -81,10 +81,8 @@ absl::StatusOr<MapData> ImportMatches(const MatchesImport& import) {
       ReviewMatches(import, keyframes, map.description.quality.warnings));
   const Matrix6d covariance =
       PoseCovariance(import.accuracy.sigma_m, import.accuracy.sigma_rad);
-  std::vector<SharedError> common;
-  if (import.accuracy.common_share > 0) {
-    common = {{0, (import.accuracy.common_share * covariance).cwiseSqrt()}};
-  }
+  const std::vector<SharedError> common =
+      CommonError(covariance, import.accuracy.common_share);
   for (const StampedPose& stamped : keyframes) {
     const auto id = static_cast<uint32_t>(map.keyframes.size());
     map.keyframes.push_back({stamped.time_ns,

@@ -7,6 +7,7 @@
 
 #include "absl/status/status.h"
 #include "formats/trajectory.h"
+#include "sensors/common_error.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -15,10 +16,8 @@ namespace pilotage {
 struct PoseAccuracy {
   double sigma_m = 0;
   double sigma_rad = 0;
-  // The errors of real poses are alike along a path, so they do not average
-  // out. The map is given a further error, common to all keyframes, with this
-  // share of the variance. With 0 the poses count as independent.
-  double common_share = 0.5;
+  // With 0 the poses count as independent.
+  double common_share = kDefaultCommonShare;
 
   absl::Status Validate() const;
 };

@@ -59,6 +59,8 @@ nlohmann::ordered_json ScoresJson(const std::optional<QuantityScores>& scores) {
             {"position_m", score.position}};
   };
   return {{"rmse", error(scores->rmse)},
+          {"localized_rmse",
+           scores->localized_rmse ? error(*scores->localized_rmse) : nullptr},
           {"ate", error(scores->ate)},
           {"rpe", RelativeErrorsJson(scores->rpe)},
           {"nees",

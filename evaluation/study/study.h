@@ -48,6 +48,8 @@ struct StudyMoment {
 struct QuantityScores {
   PoseScore rmse;  // The mean over frames of the RMS over runs.
   PoseScore ate;   // The mean over runs of the RMS over frames.
+  // The RMSE of the frames whose status is LOCALIZED, if there are any.
+  std::optional<PoseScore> localized_rmse;
   std::vector<RelativeError> rpe;
   PoseScore nees;  // Per degree of freedom.
   double max_position_error_m = 0;

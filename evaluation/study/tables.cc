@@ -85,6 +85,12 @@ std::vector<StudyTable> StudyTables(const StudyResult& result) {
   return {
       ScoreTable(result, "RMSE, degrees/metres",
                  [](const auto& scores) { return ErrorCell(scores.rmse); }),
+      ScoreTable(result, "RMSE while LOCALIZED, degrees/metres",
+                 [](const auto& scores) -> std::string {
+                   return scores.localized_rmse
+                              ? ErrorCell(*scores.localized_rmse)
+                              : kNoScore;
+                 }),
       ScoreTable(result,
                  "NEES per degree of freedom, rotation/position (1 is honest)",
                  NeesCell),

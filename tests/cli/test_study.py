@@ -40,6 +40,12 @@ def test_a_perfect_map_gives_centimetres(study):
     assert row["map"]["rmse"]["position_m"] < 0.1
 
 
+def test_the_gap_is_left_out_of_the_error_while_localized(study):
+    odometry, ours = study("saddle-perfect", 2, 60, "--filter", "odometry,msoc-s-ikf")
+    assert odometry["local"]["localized_rmse"] is None
+    assert 0 < ours["map"]["localized_rmse"]["position_m"] < ours["map"]["rmse"]["position_m"]
+
+
 def test_results_depend_on_the_seed_and_not_on_the_threads(study):
     one, two, other = (study("late", 2, 3, "--case", "single matches", *more)[0]["map"] for more in
                        (("--threads", 1), ("--threads", 2), ("--seed", 5)))

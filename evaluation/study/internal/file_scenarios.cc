@@ -12,6 +12,7 @@
 #include "formats/matches.h"
 #include "formats/recording.h"
 #include "formats/trajectory.h"
+#include "sensors/common_error.h"
 #include "sensors/status_macros.h"
 #include "vision/given_matches.h"
 
@@ -25,10 +26,8 @@ class KeyframeFileMap : public MapMatcher {
                   const Matrix6d& covariance, double common_share)
       : keyframes_(std::move(keyframes)),
         camera_(camera),
-        covariance_(covariance) {
-    if (common_share > 0)
-      common_ = {{0, (common_share * covariance).cwiseSqrt()}};
-  }
+        covariance_(covariance),
+        common_(CommonError(covariance, common_share)) {}
 
   absl::StatusOr<MapAnswer> Match(const MapQuery& query) const override {
     return AnswerGivenMatches(
@@ -180,7 +179,7 @@ absl::StatusOr<Flight> ReadFlight(const ScenarioInput& input,
   // The paper's sigmas, as `map import` stores them by default.
   flight.map = std::make_shared<KeyframeFileMap>(
       std::move(keyframes), flight.rig.cameras[0].model,
-      PoseCovariance(0.01, kRadiansPerDegree), /*common_share=*/0.5);
+      PoseCovariance(0.01, kRadiansPerDegree), kDefaultCommonShare);
   PILOTAGE_ASSIGN_OR_RETURN(const auto truth,
                             ReadStudyPoses(folder / "truth.tum"));
   PILOTAGE_ASSIGN_OR_RETURN(const auto stamps,

@@ -31,6 +31,13 @@ class ScoreMean {
   double count_ = 0;
 };
 
+std::optional<PoseScore> MeanOfRoots(std::span<const ScoreMean> all_squares) {
+  ScoreMean roots;
+  for (const ScoreMean& squares : all_squares) roots.AddRootOf(squares);
+  if (roots.count() == 0) return std::nullopt;
+  return roots.Mean();
+}
+
 std::vector<RelativeError> PoolRelativeErrors(std::span<const TrialRun> runs,
                                               Quantity quantity) {
   std::map<double, RelativeError> by_length;
@@ -55,17 +62,21 @@ std::optional<QuantityScores> SummarizeQuantity(std::span<const TrialRun> runs,
                                                 Quantity quantity) {
   const std::vector<double>& times_s = runs.front().times_s;
   std::vector<ScoreMean> squares_by_frame(times_s.size());
+  std::vector<ScoreMean> localized_by_frame(times_s.size());
   std::vector<ScoreMean> nees_by_frame(times_s.size());
-  ScoreMean rmse, ate, nees;
+  ScoreMean ate, nees;
   QuantityScores scores;
   for (const TrialRun& run : runs) {
     ScoreMean squares;
     for (const FrameScore& score : run.scores[quantity]) {
       const double distance_m = score.position_error_m.norm();
-      for (ScoreMean* mean : {&squares, &squares_by_frame[score.frame]}) {
-        mean->Add(std::pow(score.rotation_error_rad, 2),
-                  std::pow(distance_m, 2));
-      }
+      const auto add_to = [&](ScoreMean& mean) {
+        mean.Add(std::pow(score.rotation_error_rad, 2),
+                 std::pow(distance_m, 2));
+      };
+      add_to(squares);
+      add_to(squares_by_frame[score.frame]);
+      if (score.localized) add_to(localized_by_frame[score.frame]);
       scores.max_position_error_m =
           std::max(scores.max_position_error_m, distance_m);
       if (!score.nees) {
@@ -79,9 +90,10 @@ std::optional<QuantityScores> SummarizeQuantity(std::span<const TrialRun> runs,
     ate.AddRootOf(squares);
     scores.availability += squares.count() / (times_s.size() * runs.size());
   }
-  if (ate.count() == 0) return std::nullopt;
-  for (const ScoreMean& squares : squares_by_frame) rmse.AddRootOf(squares);
-  scores.rmse = rmse.Mean();
+  const std::optional<PoseScore> rmse = MeanOfRoots(squares_by_frame);
+  if (!rmse) return std::nullopt;
+  scores.rmse = *rmse;
+  scores.localized_rmse = MeanOfRoots(localized_by_frame);
   scores.ate = ate.Mean();
   scores.nees = nees.Mean();
   scores.rpe = PoolRelativeErrors(runs, quantity);

@@ -32,6 +32,7 @@ class Scorer {
   void Score(std::vector<Estimate> estimates) {
     for (Estimate& estimate : estimates) {
       if (estimate.status == TrackingStatus::kLost) ++run_->lost_frames;
+      localized_ = estimate.status == TrackingStatus::kLocalized;
       // A given start has neither an error nor a covariance to score.
       const bool given = trial_.starts_from_truth && frame_ == 0;
       if (estimate.motion && !given) Score(estimate, truths_.front());
@@ -78,14 +79,15 @@ class Scorer {
     run_->scores[quantity].push_back(
         {frame_, error.plain.head<3>(),
          covariance.diagonal().head<3>().cwiseSqrt().cast<float>(),
-         error.plain.tail<3>().norm(),
-         NeesOf(error.own, error.own_covariance)});
+         error.plain.tail<3>().norm(), NeesOf(error.own, error.own_covariance),
+         localized_});
   }
 
   const Trial& trial_;
   TrialRun* run_;
   std::deque<Pose> truths_;
   int64_t frame_ = 0;
+  bool localized_ = false;
   std::optional<Pose> local_from_path_;
   std::vector<PosePair> local_pairs_;
   std::vector<PosePair> map_pairs_;

@@ -19,6 +19,7 @@ struct FrameScore {
   Eigen::Vector3f position_sigma_m;
   double rotation_error_rad = 0;
   std::optional<Nees> nees;  // Empty for a covariance that is not sound.
+  bool localized = false;
 };
 
 struct TrialRun {
