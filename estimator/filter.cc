@@ -34,11 +34,6 @@ Filter::Parts::Parts(const Rig& rig, const FilterOptions& options)
       covariance(state.size(), options.max_remembered_keyframes,
                  options.max_remembered_landmarks) {}
 
-void Filter::Parts::Clear(int first, int count) {
-  covariance.Assign(first, {}, Eigen::MatrixXd(count, 0),
-                    Eigen::MatrixXd::Zero(count, count));
-}
-
 int Filter::Parts::SlotOf(int64_t frame) const {
   for (int slot = 0; slot < std::ssize(state.clones); ++slot) {
     const Clone& clone = state.clones[slot];
@@ -117,7 +112,7 @@ void Filter::Unplace(bool for_good) {
   p.origin.reset();
   p.fixed_local_from_map.reset();
   p.state.local_from_map = Pose();
-  p.Clear(kMapColumn, 6);
+  p.covariance.Clear(kMapColumn, 6);
   p.uses.clear();
   p.confirmed_ties = 0;
   p.steady = false;
@@ -138,13 +133,15 @@ void Filter::Parts::DropOldestClone() {
 UpdateReport Filter::Update(bool use_all) {
   Parts& p = *parts_;
   UpdateReport report;
+  p.SetPace(use_all);
   p.UseTracks(use_all, report);
   p.UseStateFeatures(report);
   p.UseLandmarks(report);
   p.DropOldestClone();
   const int64_t frame = p.state.clones[p.newest].frame;
-  std::erase_if(p.tracks,
-                [&](const Track& track) { return track.last_frame != frame; });
+  std::erase_if(p.tracks, [&](const Track& track) {
+    return track.last_frame != frame && track.unused.empty();
+  });
   p.CountTies(report);
   return report;
 }
@@ -167,11 +164,11 @@ bool Filter::HoldStill(double speed_sigma, bool was_parked) {
   AppendColumns(rows.columns, p.state.CloneColumn(previous), 6);
   rows.jacobian << p.state.PointMotion(to.local_from_imu, here) / sigma_m,
       -p.state.PointMotion(from.local_from_imu, here) / sigma_m;
-  const Innovation innovation = p.covariance.Predict({&rows, 1});
+  Innovation innovation = p.covariance.Predict({&rows, 1});
   const bool is_knock =
       was_parked && rows.residual.norm() * speed_sigma < kKnockSpeed;
   if (!is_knock && innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
-  p.state.Retract(p.covariance.Update(innovation));
+  p.state.Retract(p.covariance.Update(std::move(innovation)));
   return true;
 }
 

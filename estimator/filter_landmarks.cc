@@ -169,7 +169,10 @@ void Filter::Parts::UseLandmarks(UpdateReport& report) {
 
 void Filter::Parts::CountTies(UpdateReport& report) {
   for (const Track& track : tracks) {
-    report.followed_landmarks += track.tie.landmark ? 1 : 0;
+    report.followed_landmarks +=
+        track.tie.landmark && track.last_frame == state.clones[newest].frame
+            ? 1
+            : 0;
   }
   report.steady = steady = report.followed_landmarks >= kSteadyTies &&
                            ToSeconds(time_ns - placed_ns) > kUnsteadyS;

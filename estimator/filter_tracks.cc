@@ -13,6 +13,11 @@ namespace {
 // Every point is taken to wander by this part of the image in a window.
 constexpr double kLeastImageMotion = 0.02;
 
+// State features that drift by this variance in a frame, in pixel sigmas, are
+// little more than short tracks. While the map holds the pose steady they are
+// not worth their cost.
+constexpr double kUselessDrift = 0.5;
+
 // A track whose point may join the state.
 struct Candidate {
   Track* track;
@@ -71,7 +76,7 @@ void Filter::Parts::Stagger() {
 void Filter::Parts::Release(Track& track) {
   if (track.feature < 0) return;
   state.features[track.feature].in_use = false;
-  Clear(state.FeatureColumn(track.feature), 3);
+  covariance.Clear(state.FeatureColumn(track.feature), 3);
   track.feature = -1;
   track.frames = 0;
 }
@@ -104,20 +109,48 @@ double Filter::Parts::SecondsLeftInView(const Track& track) const {
          (room / (moved.abs() + kLeastImageMotion * size)).minCoeff();
 }
 
+// Before a pause, also what would fall due in it.
+bool Filter::Parts::IsDue(const Track& track) const {
+  const int early = pace == Pace::kBeforePause ? 1 : 0;
+  const auto is_leaving = [&](int later) {
+    return !track.unused.empty() &&
+           track.unused.front().clone ==
+               (newest + 1 + later) % options.max_clones;
+  };
+  return track.frames + early >= track.due_at || is_leaving(0) ||
+         is_leaving(early);
+}
+
+// The cost of an update hardly depends on the number of its tracks. So while
+// the map holds the pose steady, tracks and landmarks are used at every second
+// frame of the window.
+void Filter::Parts::SetPace(bool use_all) {
+  const bool urgent =
+      use_all || std::ranges::any_of(tracks, [](const Track& track) {
+        return track.tie.urgent;
+      });
+  if (pace == Pace::kBeforePause && !urgent) {
+    pace = Pace::kPause;
+  } else {
+    pace = steady ? Pace::kBeforePause : Pace::kEveryFrame;
+  }
+}
+
 void Filter::Parts::UseTracks(bool use_all, UpdateReport& report) {
   const int64_t frame = state.clones[newest].frame;
-  const int leaving = (newest + 1) % options.max_clones;
   for (Track& track : tracks) {
     if (track.last_frame != frame) Release(track);
   }
-  const bool has_room = std::ranges::any_of(state.features, IsFree);
+  if (pace == Pace::kPause) return;
+  const bool has_room =
+      std::ranges::any_of(state.features, IsFree) &&
+      !(steady && drift.CommonVariance(typical_misfit) > kUselessDrift);
   std::vector<Candidate> candidates;
   TrackUpdate update(state, covariance, &typical_misfit);
   for (Track& track : tracks) {
     if (track.feature >= 0 || track.unused.empty()) continue;
     const bool goes_on = track.last_frame == frame;
-    const bool is_long = track.frames >= track.due_at ||
-                         track.unused.front().clone == leaving || use_all;
+    const bool is_long = IsDue(track) || use_all;
     if (goes_on && !is_long && !track.tie.urgent) continue;
 
     std::optional<TrackFit> fit;
@@ -175,7 +208,7 @@ void Filter::Parts::UseStateFeatures(UpdateReport& report) {
     }
   }
   if (blocks.empty()) return;
-  Innovation innovation = covariance.Predict(blocks);
+  Innovation innovation = covariance.PredictActive(blocks);
   std::vector<int> kept;
   for (int i = 0; i < innovation.blocks(); ++i) {
     const bool passes =
@@ -206,7 +239,7 @@ void Filter::Parts::UseStateFeatures(UpdateReport& report) {
       Release(*track);
       track->tie = {};
       report.rejected_tracks.push_back(track->id);
-    } else if (track->tie.urgent || track->frames >= track->due_at) {
+    } else if (pace != Pace::kPause && (track->tie.urgent || IsDue(*track))) {
       StartOver(*track);
     }
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "estimator/internal/product_kernel.h"
 
@@ -21,22 +22,62 @@ Eigen::MatrixXd FactorAbove(ConstMatrixView matrix,
   return stacked;
 }
 
+ProductOperands Operands(MatrixView& c, double scale, const ConstMatrixView& a,
+                         const ConstMatrixView& b) {
+  return {static_cast<int>(c.rows()),
+          static_cast<int>(c.cols()),
+          static_cast<int>(b.rows()),
+          scale,
+          a.data(),
+          a.outerStride(),
+          nullptr,
+          b.data(),
+          1,
+          b.outerStride(),
+          c.data(),
+          c.outerStride()};
+}
+
+ProductOperands TransposedOperands(MatrixView& c, double scale,
+                                   const ConstMatrixView& a,
+                                   const ConstMatrixView& b,
+                                   std::span<const int> a_columns) {
+  ProductOperands operands = Operands(c, scale, a, b);
+  operands.depth = static_cast<int>(b.cols());
+  std::swap(operands.b_depth_step, operands.b_column_step);
+  if (!a_columns.empty()) operands.a_columns = a_columns.data();
+  return operands;
+}
+
 }  // namespace
 
 void AddProduct(MatrixView c, double scale, ConstMatrixView a,
                 ConstMatrixView b) {
-  RunProduct({static_cast<int>(c.rows()), static_cast<int>(c.cols()),
-              static_cast<int>(b.rows()), scale, a.data(), a.outerStride(),
-              nullptr, b.data(), 1, b.outerStride(), c.data(),
-              c.outerStride()});
+  RunProduct(Operands(c, scale, a, b));
 }
 
 void AddProductTransposed(MatrixView c, double scale, ConstMatrixView a,
                           ConstMatrixView b, std::span<const int> a_columns) {
-  RunProduct({static_cast<int>(c.rows()), static_cast<int>(c.cols()),
-              static_cast<int>(b.cols()), scale, a.data(), a.outerStride(),
-              a_columns.empty() ? nullptr : a_columns.data(), b.data(),
-              b.outerStride(), 1, c.data(), c.outerStride()});
+  RunProduct(TransposedOperands(c, scale, a, b, a_columns));
+}
+
+void SetProductTransposed(MatrixView c, ConstMatrixView a, ConstMatrixView b,
+                          std::span<const int> a_columns) {
+  ProductOperands operands = TransposedOperands(c, 1, a, b, a_columns);
+  operands.overwrite = true;
+  RunProduct(operands);
+}
+
+// From the right, since a column needs only those to its left.
+void MultiplyByUpper(MatrixView a, ConstMatrixView upper) {
+  for (Eigen::Index end = a.cols(); end > 0; end -= 4) {
+    const Eigen::Index first = std::max<Eigen::Index>(0, end - 4);
+    MatrixView columns = a.middleCols(first, end - first);
+    ProductOperands operands =
+        Operands(columns, 1, a, upper.block(0, first, end, end - first));
+    operands.overwrite = true;
+    RunProduct(operands);
+  }
 }
 
 // Left-looking Cholesky, four columns at a time.
@@ -84,15 +125,19 @@ Eigen::MatrixXd FactorPivoted(ConstMatrixView stacked,
   return factor;
 }
 
-Eigen::MatrixXd InvertPositive(ConstMatrixView matrix) {
+Eigen::MatrixXd InverseRoot(ConstMatrixView matrix) {
   const Eigen::Index size = matrix.rows();
   Eigen::MatrixXd stacked(2 * size, size);
   stacked.topRows(size) = matrix;
   stacked.bottomRows(size).setIdentity();
   FactorStacked(stacked);
-  Eigen::MatrixXd inverse = Eigen::MatrixXd::Zero(size, size);
-  AddProductTransposed(inverse, 1, stacked.bottomRows(size),
-                       stacked.bottomRows(size));
+  return stacked.bottomRows(size);
+}
+
+Eigen::MatrixXd InvertPositive(ConstMatrixView matrix) {
+  const Eigen::MatrixXd root = InverseRoot(matrix);
+  Eigen::MatrixXd inverse(root.rows(), root.rows());
+  SetProductTransposed(inverse, root, root);
   return inverse;
 }
 
@@ -121,10 +166,10 @@ double Mahalanobis(ConstMatrixView covariance,
 }
 
 Eigen::MatrixXd Sandwich(ConstMatrixView a, ConstMatrixView covariance) {
-  Eigen::MatrixXd half = Eigen::MatrixXd::Zero(a.rows(), a.cols());
-  AddProduct(half, 1, a, covariance);
-  Eigen::MatrixXd product = Eigen::MatrixXd::Zero(a.rows(), a.rows());
-  AddProductTransposed(product, 1, half, a);
+  Eigen::MatrixXd half(a.rows(), a.cols());
+  SetProductTransposed(half, a, covariance);
+  Eigen::MatrixXd product(a.rows(), a.rows());
+  SetProductTransposed(product, half, a);
   return (product + product.transpose()) / 2;
 }
 

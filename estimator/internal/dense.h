@@ -19,6 +19,13 @@ void AddProductTransposed(MatrixView c, double scale, ConstMatrixView a,
                           ConstMatrixView b,
                           std::span<const int> a_columns = {});
 
+// The same, with = in place of +=.
+void SetProductTransposed(MatrixView c, ConstMatrixView a, ConstMatrixView b,
+                          std::span<const int> a_columns = {});
+
+// a = a * upper, for an upper triangular matrix.
+void MultiplyByUpper(MatrixView a, ConstMatrixView upper);
+
 // Turns [S; G], with S square and positive semidefinite, into [L; G L^-T],
 // where S = L L^T and L is lower triangular. Where S has no rank, to rounding,
 // the column becomes zero. Returns the rank.
@@ -29,6 +36,9 @@ int FactorStacked(MatrixView stacked);
 // that S's diagonal was summed from, which say what is only rounding.
 Eigen::MatrixXd FactorPivoted(ConstMatrixView stacked,
                               const Eigen::VectorXd& scales);
+
+// L^-T, where L L^T = matrix, which is positive definite.
+Eigen::MatrixXd InverseRoot(ConstMatrixView matrix);
 
 // The inverse of a positive definite matrix.
 Eigen::MatrixXd InvertPositive(ConstMatrixView matrix);

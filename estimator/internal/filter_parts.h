@@ -33,12 +33,16 @@ struct Track {
   Tie tie;
 };
 
+// Whether an update uses the tracks and landmarks that are due, and whether the
+// next one will.
+enum class Pace { kEveryFrame, kBeforePause, kPause };
+
 struct Filter::Parts {
   Parts(const Rig& rig, const FilterOptions& options);
 
   // The first 21 errors' covariance.
   Eigen::MatrixXd CoreCovariance() const;
-  void Clear(int first, int count);
+
   int SlotOf(int64_t frame) const;  // -1 when it has left the window.
   void DropOldestClone();
 
@@ -46,6 +50,8 @@ struct Filter::Parts {
   Track* FindTrack(int64_t id);
   void AddSightings(int64_t frame, std::span<const SeenPoint> sightings);
   void Stagger();
+  bool IsDue(const Track& track) const;
+  void SetPace(bool use_all);
   void UseTracks(bool use_all, UpdateReport& report);
   double SecondsLeftInView(const Track& track) const;
   void StartOver(Track& track);
@@ -71,6 +77,7 @@ struct Filter::Parts {
   std::vector<Track> tracks;  // Sorted by id.
   double typical_misfit = 1;
   DriftMeter drift;
+  Pace pace = Pace::kEveryFrame;
 
   // Map positions count from here, which keeps the numbers small.
   std::optional<Eigen::Vector3d> origin;

@@ -144,6 +144,7 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
   Eigen::Index most_columns = rows.jacobian.cols() + 9 + 3;
   for (const LandmarkModel::View& view : landmark.views)
     most_columns += view.keyframe->loadings.cols() + 4;
+  rows.nuisances.reserve(most_columns / 4);
   const Eigen::Index own_columns = rows.jacobian.cols();
   rows.jacobian.conservativeResize(3, most_columns);
   rows.jacobian.rightCols(most_columns - own_columns).setZero();
@@ -260,6 +261,7 @@ std::optional<Rows> LandmarkRows(const State& state,
   const Eigen::Vector3d point =
       LinearizationPoint(state, observations, landmark, treatment);
   std::vector<PointView> views;
+  views.reserve(observations.size());
   for (const CloneView& observation : observations) {
     views.push_back(ViewPoint(state, observation, point));
     if (!views.back().in_front) return {};

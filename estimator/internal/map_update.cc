@@ -134,7 +134,7 @@ std::vector<int> UpdateWithLandmarks(State& state,
         (step.head<3>().norm() < kRelinearizeM &&
          step.tail<3>().norm() < kRelinearizeRad)) {
       if (treatment.schmidt && !(pull.chi_square < kMaxPull)) return {};
-      state.Retract(covariance.Update(innovation));
+      state.Retract(covariance.Update(std::move(innovation)));
       return indices;
     }
     pose_moved = pull.correction;

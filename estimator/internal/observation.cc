@@ -68,8 +68,10 @@ PointRows SummarizePoint(const State& state,
                          std::span<const CloneView> observations,
                          std::span<const PointView> views,
                          const Eigen::Vector3d& point_in_local) {
+  const CloneView& last = observations.back();
   const Eigen::Vector3d offset =
-      point_in_local - RaysOf(state, observations.last(1))[0].origin;
+      point_in_local - state.clones[last.clone].local_from_imu *
+                           state.imu_from_cam[last.sighting.camera].translation;
   Eigen::Matrix3d axes;
   axes << TangentBasis(offset.normalized()).transpose(), offset.normalized();
   axes *= offset.norm();
@@ -102,6 +104,7 @@ PointRows SummarizePoint(const State& state,
 std::vector<int> ColumnsOf(const State& state,
                            std::span<const CloneView> observations) {
   std::vector<int> firsts;
+  firsts.reserve(2 * observations.size());
   for (const CloneView& observation : observations) {
     firsts.push_back(state.ExtrinsicColumn(observation.sighting.camera));
     firsts.push_back(state.CloneColumn(observation.clone));
@@ -109,6 +112,7 @@ std::vector<int> ColumnsOf(const State& state,
   std::sort(firsts.begin(), firsts.end());
   firsts.erase(std::unique(firsts.begin(), firsts.end()), firsts.end());
   std::vector<int> columns;
+  columns.reserve(6 * firsts.size() + 9);  // Landmarks add the map's.
   for (const int first : firsts) AppendColumns(columns, first, 6);
   return columns;
 }

@@ -1,5 +1,7 @@
 #include "estimator/internal/product_kernel.h"
 
+#include <algorithm>
+
 // The accumulators are an array, which needs vectors of a fixed size.
 #define HWY_DISABLED_TARGETS \
   (HWY_SSSE3 | HWY_SSE4 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
@@ -40,7 +42,8 @@ HWY_INLINE void ProductTile(Tag tag, const ProductOperands& p, int row,
   for (int i = 0; i < kColumns * kVectors; ++i) {
     const int j = i / kVectors, v = i % kVectors;
     double* c = p.c + (column + j) * p.c_stride + row + v * lanes;
-    hn::StoreU(hn::MulAdd(scale, sums[j][v], hn::LoadU(tag, c)), tag, c);
+    const auto before = p.overwrite ? hn::Zero(tag) : hn::LoadU(tag, c);
+    hn::StoreU(hn::MulAdd(scale, sums[j][v], before), tag, c);
   }
 }
 
@@ -61,13 +64,26 @@ int ProductPanels(Tag tag, const ProductOperands p, int row) {
   return row;
 }
 
-void Product(const ProductOperands& p) {
+void ProductStrip(const ProductOperands& p) {
   int row = ProductPanels<3>(hn::ScalableTag<double>(), p, 0);
   row = ProductPanels<2>(hn::ScalableTag<double>(), p, row);
   row = ProductPanels<1>(hn::ScalableTag<double>(), p, row);
   row = ProductPanels<1>(hn::CappedTag<double, 4>(), p, row);
   row = ProductPanels<1>(hn::CappedTag<double, 2>(), p, row);
   ProductPanels<1>(hn::CappedTag<double, 1>(), p, row);
+}
+
+// With many sessions a covariance is seldom in the cache. A few columns at a
+// time, from top to bottom, come from memory twice as fast as rows do.
+void Product(const ProductOperands& p) {
+  const int width = p.columns > p.depth ? 8 : p.columns;
+  ProductOperands strip = p;
+  for (int first = 0; first < p.columns; first += width) {
+    strip.columns = std::min(width, p.columns - first);
+    strip.b = p.b + first * p.b_column_step;
+    strip.c = p.c + first * p.c_stride;
+    ProductStrip(strip);
+  }
 }
 
 }  // namespace pilotage::HWY_NAMESPACE

@@ -16,6 +16,9 @@ struct ProductOperands {
   ptrdiff_t b_depth_step, b_column_step;
   double* c;
   ptrdiff_t c_stride;
+  // Sets c, in place of adding to it. Up to four columns of c may then be among
+  // those of a.
+  bool overwrite = false;
 };
 
 void RunProduct(const ProductOperands& operands);

@@ -70,7 +70,7 @@ void UpdateWithoutScaleBias(State& state, SchmidtCovariance& covariance,
     const Eigen::VectorXd change = ScaleDirection(moved) - before;
     covariance.AddToJacobian(-rows.Times(change), *scale, innovation);
   }
-  state.Retract(covariance.Update(innovation));
+  state.Retract(covariance.Update(std::move(innovation)));
 }
 
 }  // namespace pilotage

@@ -8,7 +8,7 @@ namespace {
 
 // Keyframes stay awake this many map updates after their last use. Landmarks go
 // at once: each is used about once a window.
-constexpr int kAwakeUpdates = 12;
+constexpr int kAwakeUpdates = 5;
 
 // Shelving costs a square matrix product, which this many idle rows repay.
 constexpr int kIdleRowsToShelve = 72;
@@ -25,18 +25,6 @@ std::vector<int> RowsOfBlocks(const Innovation& innovation,
     AppendColumns(rows, innovation.starts[block], innovation.size(block));
   }
   return rows;
-}
-
-// [L; cross L^-T; residual^T L^-T].
-Eigen::MatrixXd Whiten(const Innovation& innovation) {
-  const Eigen::Index rows = innovation.cross.rows();
-  const Eigen::Index count = innovation.residual.size();
-  Eigen::MatrixXd stacked(count + rows + 1, count);
-  stacked.topRows(count) = innovation.covariance;
-  stacked.middleRows(count, rows) = innovation.cross;
-  stacked.bottomRows(1) = innovation.residual.transpose();
-  FactorStacked(stacked);
-  return stacked;
 }
 
 }  // namespace
@@ -90,6 +78,7 @@ std::vector<int> ColumnRange(int first, int count) {
 SchmidtCovariance::SchmidtCovariance(int size, int max_keyframes,
                                      int max_landmarks)
     : size_(size),
+      assigned_(size),
       limits_{max_keyframes, max_landmarks},
       table_(0, size),
       awake_start_(size) {
@@ -114,14 +103,22 @@ void SchmidtCovariance::Assign(int first, std::span<const int> columns,
                                ConstMatrixView jacobian,
                                ConstMatrixView noise) {
   const Eigen::Index count = noise.rows();
-  Eigen::MatrixXd cross = Eigen::MatrixXd::Zero(used_rows(), count);
-  AddProductTransposed(cross, 1, table_.topRows(used_rows()), jacobian,
-                       columns);
+  Eigen::MatrixXd cross(used_rows(), count);
+  SetProductTransposed(cross, table_.topRows(used_rows()), jacobian, columns);
   Eigen::MatrixXd own = noise;
   AddProduct(own, 1, jacobian, cross(columns, Eigen::all).eval());
   cross.middleRows(first, count) = (own + own.transpose()) / 2;
   table_.block(0, first, used_rows(), count) = cross;
-  table_.middleRows(first, count) = cross.topRows(size_).transpose();
+  std::fill_n(assigned_.begin() + first, count, true);
+  width_ = std::max(width_, first + static_cast<int>(count));
+  table_.block(first, 0, count, width_) = cross.topRows(width_).transpose();
+}
+
+void SchmidtCovariance::Clear(int first, int count) {
+  table_.middleCols(first, count).setZero();
+  table_.block(first, 0, count, width_).setZero();
+  std::fill_n(assigned_.begin() + first, count, false);
+  while (width_ > 0 && !assigned_[width_ - 1]) --width_;
 }
 
 void SchmidtCovariance::AddNoise(int first, ConstMatrixView noise) {
@@ -163,7 +160,9 @@ void SchmidtCovariance::Wake(std::span<const Rows> blocks) {
     const Eigen::MatrixXd rows = shelves_.Take(shelved, transfer(), awake_);
     for (size_t i = first; i < awake_.size(); ++i) awake_[i].row += awake_rows_;
     Reserve(used_rows() + static_cast<int>(rows.rows()));
-    table_.middleRows(used_rows(), rows.rows()) = rows;
+    auto woken = table_.middleRows(used_rows(), rows.rows());
+    woken.leftCols(width_) = rows;
+    woken.rightCols(size_ - width_).setZero();
     awake_rows_ += static_cast<int>(rows.rows());
   }
   ++clock_;
@@ -174,11 +173,21 @@ void SchmidtCovariance::Wake(std::span<const Rows> blocks) {
   }
 }
 
-// With T the table and H = [Hx Hn], Cov(everything, r) = T Hx^T plus
-// Cov(x, n) Hn^T in the rows of x and Hn^T in the rows of n.
 Innovation SchmidtCovariance::Predict(std::span<const Rows> blocks) {
   ShelveIdle();
   Wake(blocks);
+  return PredictRows(blocks, used_rows());
+}
+
+Innovation SchmidtCovariance::PredictActive(
+    std::span<const Rows> blocks) const {
+  return PredictRows(blocks, size_);
+}
+
+// With T the table and H = [Hx Hn], Cov(everything, r) = T Hx^T plus
+// Cov(x, n) Hn^T in the rows of x and Hn^T in the rows of n.
+Innovation SchmidtCovariance::PredictRows(std::span<const Rows> blocks,
+                                          int rows) const {
   Innovation out;
   out.starts = {0};
   for (const Rows& block : blocks) {
@@ -187,7 +196,7 @@ Innovation SchmidtCovariance::Predict(std::span<const Rows> blocks) {
   }
   const int count = out.starts.back();
   out.residual.resize(count);
-  out.cross.setZero(used_rows(), count);
+  out.cross.resize(rows, count);
   out.covariance.setIdentity(count, count);
 
   const bool has_nuisances =
@@ -195,7 +204,7 @@ Innovation SchmidtCovariance::Predict(std::span<const Rows> blocks) {
                   [](const Rows& block) { return !block.nuisances.empty(); });
   const int nuisance_rows = has_nuisances ? awake_rows_ : 0;
   const Eigen::MatrixXd awake_cross =
-      table_.middleRows(awake_start_, nuisance_rows).transpose();
+      table_.block(awake_start_, 0, nuisance_rows, width_).transpose();
   std::vector<std::vector<int>> nuisance_columns(blocks.size());
   std::vector<Eigen::MatrixXd> nuisance_jacobians(blocks.size());
   for (int i = 0; i < out.blocks(); ++i) {
@@ -204,7 +213,12 @@ Innovation SchmidtCovariance::Predict(std::span<const Rows> blocks) {
     std::vector<int>& columns = nuisance_columns[i];
     Eigen::MatrixXd& jacobian = nuisance_jacobians[i];
     auto cross = out.cross.middleCols(out.starts[i], out.size(i));
+    SetProductTransposed(cross, table_.topRows(rows),
+                         block.jacobian.leftCols(active), block.columns);
+    out.residual.segment(out.starts[i], out.size(i)) = block.residual;
+    if (block.nuisances.empty()) continue;
     jacobian = block.jacobian.rightCols(block.jacobian.cols() - active);
+    columns.reserve(jacobian.cols());
     for (const NuisanceKey& key : block.nuisances) {
       const Nuisance& item = *FindAwake(key);
       auto part = jacobian.middleCols(columns.size(), key.size());
@@ -212,22 +226,20 @@ Innovation SchmidtCovariance::Predict(std::span<const Rows> blocks) {
       cross.middleRows(awake_start_ + item.row, key.size()) += part.transpose();
       AppendColumns(columns, item.row, key.size());
     }
-    out.residual.segment(out.starts[i], out.size(i)) = block.residual;
-    AddProductTransposed(cross, 1, table_.topRows(used_rows()),
-                         block.jacobian.leftCols(active), block.columns);
-    AddProductTransposed(cross.topRows(size_), 1, awake_cross, jacobian,
+    AddProductTransposed(cross.topRows(width_), 1, awake_cross, jacobian,
                          columns);
   }
 
   const Eigen::MatrixXd with_active = out.cross.topRows(size_).transpose();
   const Eigen::MatrixXd with_nuisances =
-      out.cross.middleRows(awake_start_, nuisance_rows).transpose();
+      out.cross.bottomRows(nuisance_rows).transpose();
   for (int i = 0; i < out.blocks(); ++i) {
     const Rows& block = blocks[i];
     auto part = out.covariance.middleCols(out.starts[i], out.size(i));
     AddProductTransposed(part, 1, with_active,
                          block.jacobian.leftCols(block.columns.size()),
                          block.columns);
+    if (block.nuisances.empty()) continue;
     AddProductTransposed(part, 1, with_nuisances, nuisance_jacobians[i],
                          nuisance_columns[i]);
   }
@@ -263,14 +275,15 @@ Eigen::VectorXd SchmidtCovariance::Correction(
 // With S = L L^T and U = cross L^-T, the table loses U Ux^T: the usual update
 // in the rows of x, and the Schmidt one, which leaves Cov(n) alone, in the
 // others.
-Eigen::VectorXd SchmidtCovariance::Update(const Innovation& innovation) {
-  const Eigen::MatrixXd whitened = Whiten(innovation);
-  const auto gain = whitened.middleRows(whitened.cols(), used_rows());
-  AddProductTransposed(table_.topRows(used_rows()), -1, gain,
-                       gain.topRows(size_));
+Eigen::VectorXd SchmidtCovariance::Update(Innovation innovation) {
+  const Eigen::MatrixXd root = InverseRoot(innovation.covariance);
+  Eigen::MatrixXd& gain = innovation.cross;
+  MultiplyByUpper(gain, root);
+  AddProductTransposed(table_.topLeftCorner(used_rows(), width_), -1, gain,
+                       gain.topRows(width_));
   Eigen::VectorXd correction = Eigen::VectorXd::Zero(size_);
-  AddProductTransposed(correction, 1, gain.topRows(size_),
-                       whitened.bottomRows(1));
+  AddProduct(correction, 1, gain.topRows(size_),
+             root.transpose().lazyProduct(innovation.residual).eval());
   return correction;
 }
 
@@ -295,12 +308,13 @@ void SchmidtCovariance::ShelveIdle() {
     items[side].push_back(item);
   }
   const Eigen::MatrixXd busy = table_(sources[0], Eigen::all);
-  shelves_.Put(std::move(items[1]), table_(sources[1], Eigen::all), transfer());
+  shelves_.Put(std::move(items[1]), table_(sources[1], Eigen::seqN(0, width_)),
+               transfer());
   awake_ = std::move(items[0]);
-  awake_start_ = 2 * size_;
+  awake_start_ = size_ + width_;
   awake_rows_ = static_cast<int>(busy.rows());
   Reserve(used_rows());
-  transfer().setIdentity();
+  table_.middleRows(size_, width_).setIdentity();
   table_.middleRows(awake_start_, awake_rows_) = busy;
   Evict(/*landmarks=*/false, limits_[0]);
   Evict(/*landmarks=*/true, limits_[1]);
@@ -315,8 +329,8 @@ void SchmidtCovariance::Evict(bool landmarks, int limit) {
           .Take(shelves_.Oldest(landmarks, excess + limit / 8), transfer(),
                 gone)
           .transpose();
-  AddProductTransposed(table_.topRows(size_), 1 / kForgottenWeight - 1, share,
-                       share);
+  AddProductTransposed(table_.topLeftCorner(width_, width_),
+                       1 / kForgottenWeight - 1, share, share);
   has_evicted_[landmarks] = true;
 }
 

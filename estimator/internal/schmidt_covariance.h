@@ -57,10 +57,16 @@ class SchmidtCovariance {
   void Assign(int first, std::span<const int> columns, ConstMatrixView jacobian,
               ConstMatrixView noise);
 
-  // x(first...) gains fresh noise of this covariance.
+  // x(first...) becomes exactly known. Such states cost little while they are
+  // the last ones.
+  void Clear(int first, int count);
+
+  // x(first...), which has been assigned, gains fresh noise of this covariance.
   void AddNoise(int first, ConstMatrixView noise);
 
   Innovation Predict(std::span<const Rows> blocks);
+  // Cheaper, for blocks without nuisance states, and of no use to Update.
+  Innovation PredictActive(std::span<const Rows> blocks) const;
 
   // Makes `innovation` that of the Jacobian H + weights * row.
   void AddToJacobian(const Eigen::VectorXd& weights, const Rows& row,
@@ -68,7 +74,7 @@ class SchmidtCovariance {
 
   // The estimate of x that Update would return.
   Eigen::VectorXd Correction(const Innovation& innovation) const;
-  Eigen::VectorXd Update(const Innovation& innovation);
+  Eigen::VectorXd Update(Innovation innovation);
 
   // Takes all nuisance states to come as new and independent ones.
   void ForgetNuisances();
@@ -81,14 +87,19 @@ class SchmidtCovariance {
 
  private:
   int used_rows() const { return awake_start_ + awake_rows_; }
-  auto transfer() { return table_.middleRows(size_, awake_start_ - size_); }
+  auto transfer() {
+    return table_.block(size_, 0, awake_start_ - size_, width_);
+  }
   const Nuisance* FindAwake(const NuisanceKey& key) const;
+  Innovation PredictRows(std::span<const Rows> blocks, int rows) const;
   void Wake(std::span<const Rows> blocks);
   void ShelveIdle();
   void Evict(bool landmarks, int limit);
   void Reserve(int rows);
 
   int size_;
+  std::vector<bool> assigned_;  // For each active state, since it was cleared.
+  int width_ = 0;  // One past the last that is. Further columns are zero.
   int limits_[2];
   bool has_evicted_[2] = {false, false};
 

@@ -15,7 +15,7 @@ auto FindItem(Items& items, const NuisanceKey& key) {
 }
 
 Eigen::MatrixXd Carried(ConstMatrixView rows, ConstMatrixView transfer) {
-  Eigen::MatrixXd carried = Eigen::MatrixXd::Zero(rows.rows(), rows.cols());
+  Eigen::MatrixXd carried = Eigen::MatrixXd::Zero(rows.rows(), transfer.cols());
   AddProduct(carried, 1, rows, transfer);
   return carried;
 }
@@ -74,7 +74,7 @@ void Shelves::Put(std::vector<Nuisance> items, Eigen::MatrixXd rows,
   shelves_.push_back({std::move(items), std::move(rows), live_rows, {}});
   // A shelf is worth its transfer matrix only while it is much the larger.
   for (size_t i = shelves_.size() - 1; i > 0; --i) {
-    if (shelves_[i - 1].live_rows <= 3 * shelves_[i].live_rows) {
+    if (shelves_[i - 1].live_rows <= 2 * shelves_[i].live_rows) {
       MergeWithNext(i - 1);
     }
   }
@@ -84,7 +84,7 @@ void Shelves::MergeWithNext(size_t index) {
   Shelf& older = shelves_[index];
   Shelf& newer = shelves_[index + 1];
   const Eigen::Index width = older.to_next.cols();
-  Eigen::MatrixXd packed(older.live_rows, width);
+  Eigen::MatrixXd packed(older.live_rows, older.rows.cols());
   PackRows(older.items, older.rows, packed, 0);
   older.rows.setZero(older.live_rows + newer.live_rows, width);
   AddProduct(older.rows.topRows(older.live_rows), 1, packed, older.to_next);
@@ -105,9 +105,7 @@ void Shelves::MergeWithNext(size_t index) {
 Eigen::MatrixXd Shelves::Take(std::span<const NuisanceKey> keys,
                               ConstMatrixView transfer,
                               std::vector<Nuisance>& items) {
-  int total = 0;
-  for (const NuisanceKey& key : keys) total += key.size();
-  Eigen::MatrixXd rows(total, transfer.cols());
+  Eigen::MatrixXd rows(0, shelves_.front().rows.cols());
   int filled = 0;
   for (Shelf& shelf : shelves_) {
     const size_t first_item = items.size();
@@ -121,11 +119,11 @@ Eigen::MatrixXd Shelves::Take(std::span<const NuisanceKey> keys,
       --counts_[key.kind == NuisanceKey::kLandmark ? 1 : 0];
     }
     shelf.live_rows -= filled - first_row;
+    rows.conservativeResize(filled, Eigen::NoChange);
     PackRows(std::span(items).subspan(first_item), shelf.rows,
-             rows.bottomRows(total - first_row), first_row);
-    rows.topRows(filled) = &shelf == &shelves_.back()
-                               ? Carried(rows.topRows(filled), transfer)
-                               : Carried(rows.topRows(filled), shelf.to_next);
+             rows.bottomRows(filled - first_row), first_row);
+    rows = &shelf == &shelves_.back() ? Carried(rows, transfer)
+                                      : Carried(rows, shelf.to_next);
   }
   return rows;
 }

@@ -44,7 +44,8 @@ class Shelves {
   // The `count` landmarks, or others, that have lain longest.
   std::vector<NuisanceKey> Oldest(bool landmarks, int count) const;
 
-  // In both calls, `transfer` brings a row from the last Put up to date.
+  // In both calls, `transfer` brings a row from the last Put up to date, which
+  // may change its length.
 
   // `items` index `rows`, which are up to date.
   void Put(std::vector<Nuisance> items, Eigen::MatrixXd rows,

@@ -35,7 +35,11 @@ double DriftMeter::Measure(const Eigen::Vector2d& residual, double white,
                   (std::clamp(product, -kMaxCommonProduct, kMaxCommonProduct) -
                    persistence_);
   return kPointGain * std::max(0.0, point.persistence - kPointChance * white) +
-         kCommonGain * std::max(0.0, persistence_ - kCommonChance * white);
+         CommonVariance(white);
+}
+
+double DriftMeter::CommonVariance(double white) const {
+  return kCommonGain * std::max(0.0, persistence_ - kCommonChance * white);
 }
 
 void LetDrift(const State& state, SchmidtCovariance& covariance, int slot,
@@ -113,6 +117,7 @@ std::optional<Rows> StateFeatureRows(const State& state, int slot,
   if (!(feature.coordinates.z() > 1e-4)) return {};
   const FeaturePoint point = LocateFeature(state, feature);
   Rows rows;
+  rows.columns.reserve(9 + 12 * observations.size());
   AppendColumns(rows.columns, state.FeatureColumn(slot), 3);
   AppendColumns(rows.columns, state.CloneColumn(feature.anchor), 6);
   const Eigen::Index count = std::ssize(observations);

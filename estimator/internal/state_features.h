@@ -24,6 +24,9 @@ class DriftMeter {
   // sigmas of a pixel, and `white` is the variance of the tracker's jitter.
   double Measure(const Eigen::Vector2d& residual, double white, Point& point);
 
+  // The part of that which all points share.
+  double CommonVariance(double white) const;
+
  private:
   double persistence_ = 0;  // Over all points.
 };

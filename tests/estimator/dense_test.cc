@@ -29,6 +29,16 @@ TEST(Dense, ProductsMatchEigenOnEveryTarget) {
         AddProduct(c.middleRows(1, rows), 2, a.leftCols(3),
                    MatrixXd(b.transpose()));
         EXPECT_LT((c - expected).norm(), 1e-12) << hwy::TargetName(target);
+
+        expected.middleRows(1, rows) = a.leftCols(3) * b.transpose();
+        SetProductTransposed(c.middleRows(1, rows), a, b);
+        EXPECT_LT((c - expected).norm(), 1e-12) << hwy::TargetName(target);
+
+        const MatrixXd upper = RandomMatrix(columns, columns, random)
+                                   .triangularView<Eigen::Upper>();
+        MultiplyByUpper(c, upper);
+        EXPECT_LT((c - expected * upper).norm(), 1e-12)
+            << hwy::TargetName(target);
       }
     }
   }

@@ -38,6 +38,12 @@ class BesideTextbook {
     joint.block(first, first, 4, 4) += noise;
   }
 
+  void ClearLast(int count) {
+    ours.Clear(kActive - count, count);
+    joint.middleRows(kActive - count, count).setZero();
+    joint.middleCols(kActive - count, count).setZero();
+  }
+
   // Returns how far our correction is from the textbook's. With `our_gain`, the
   // joint covariance becomes that of the error that our filter really makes.
   double Measure(bool our_gain) {
@@ -99,6 +105,16 @@ TEST(SchmidtCovariance, EqualsTheDenseFilterToRounding) {
   EXPECT_EQ(both.ours.remembered(), kKeyframes + kLandmarks);
 }
 
+TEST(SchmidtCovariance, StillDoesWhileItsLastStatesComeAndGo) {
+  BesideTextbook both(1000, 1000);
+  for (int step = 0; step < 250; ++step) {
+    both.Move();
+    if (step % 3 == 0) both.ClearLast(1 + step % 7);
+    ASSERT_LT(both.Measure(/*our_gain=*/false), 1e-10) << step;
+    ASSERT_LT(both.Excess().norm(), 1e-10) << step;
+  }
+}
+
 TEST(SchmidtCovariance, AddingToTheJacobianEqualsPredictingAgain) {
   BesideTextbook both(1000, 1000);
   for (int step = 0; step < 40; ++step) {
@@ -116,7 +132,8 @@ TEST(SchmidtCovariance, AddingToTheJacobianEqualsPredictingAgain) {
   const Innovation again = both.ours.Predict({&rows, 1});
   EXPECT_LT((changed.covariance - again.covariance).norm(), 1e-12);
   EXPECT_LT((changed.cross - again.cross).norm(), 1e-12);
-  const Eigen::VectorXd correction = both.ours.Correction(again);
+  const Eigen::VectorXd correction =
+      both.ours.Correction(both.ours.PredictActive({&rows, 1}));
   EXPECT_LT((correction - both.ours.Update(again)).norm(), 1e-12);
 }
 
@@ -125,6 +142,7 @@ TEST(SchmidtCovariance, ForgettingBoundsMemoryAndNeverUnderstatesTheError) {
   int most = 0;
   for (int step = 0; step < 250; ++step) {
     both.Move();
+    if (step % 11 == 0) both.ClearLast(3);
     both.Measure(/*our_gain=*/true);
     const MatrixXd excess =
         both.Excess() + 1e-9 * MatrixXd::Identity(kActive, kActive);
