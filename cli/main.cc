@@ -1,7 +1,11 @@
+#include "absl/synchronization/mutex.h"
 #include "cli/command.h"
 #include "cli/commands.h"
 
 int main(int argc, char** argv) {
+  // Debian's Abseil records the order of all of gRPC's locks unless told not
+  // to.
+  absl::SetMutexDeadlockDetectionMode(absl::OnDeadlockCycle::kIgnore);
   return pilotage::RunProgram(argc, argv, [](pilotage::Command& root) {
     pilotage::AddRobotCommands(root);
     pilotage::Command map =
