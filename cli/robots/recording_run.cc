@@ -73,6 +73,7 @@ class RecordingPlayer {
   Recording& recording_;
   std::vector<FrameMatches> matches_;
   int64_t matched_frames_ = 0;
+  int64_t sent_frames_ = 0;
   RunContext context_;
   RunFiles files_;  // The client's thread has it until the client goes.
   Uplink uplink_;
@@ -133,7 +134,11 @@ absl::Status RecordingPlayer::SendFrame(RecordedFrame recorded) {
       MatchesAt(matches_, recorded.time_ns);
   if (!matches.empty()) ++matched_frames_;
   if (!run_.realtime) {
-    PILOTAGE_RETURN_IF_ERROR(client_->WaitForAnswers(uplink_.replay_window()));
+    // A window's worth of frames at a time spares the threads some wakings.
+    const int window = uplink_.replay_window();
+    if (sent_frames_++ % std::max(window, 1) == 0) {
+      PILOTAGE_RETURN_IF_ERROR(client_->WaitForAnswers(window));
+    }
   } else if (const ClientState state = client_->state(); state.ended) {
     return state.error;
   }

@@ -44,7 +44,7 @@ class Uplink {
 
   // How many requests of a replay may be unanswered. Features depend on the
   // answers, so they wait for each, or no two runs would be the same.
-  int replay_window() const { return thin_ ? 0 : 6; }
+  int replay_window() const { return thin_ ? 0 : 4; }
 
  private:
   UplinkKind kind_;

@@ -106,11 +106,13 @@ ClientState Exchange::state() const {
 
 absl::Status Exchange::WaitForAnswers(int allowed) {
   std::unique_lock lock(mutex_);
-  progress_.wait(lock, [&] {
-    return state_.ended ||
-           (state_.connected &&
-            std::cmp_less_equal(outbox_.unanswered(), std::max(allowed, 0)));
-  });
+  allowed = std::max(allowed, 0);
+  while (!state_.ended &&
+         !(state_.connected &&
+           std::cmp_less_equal(outbox_.unanswered(), allowed))) {
+    awaited_ = std::max(awaited_, allowed);
+    progress_.wait(lock);
+  }
   return state_.ended ? state_.error : absl::OkStatus();
 }
 
@@ -224,6 +226,8 @@ absl::Status Exchange::Receive(const v1::SessionResponse& response) {
     summary_ = {{summary.fault_counts().begin(), summary.fault_counts().end()},
                 {summary.stage_cpu_s().begin(), summary.stage_cpu_s().end()}};
   }
+  if (std::cmp_greater(outbox_.unanswered(), awaited_)) return absl::OkStatus();
+  awaited_ = -1;
   lock.unlock();
   progress_.notify_all();
   return absl::OkStatus();

@@ -56,6 +56,7 @@ class Exchange {
 
   mutable std::mutex mutex_;
   std::condition_variable progress_;
+  int awaited_ = -1;  // The most unanswered requests that end a wait for it.
   Outbox outbox_;
   Predictor predictor_;
   ClientState state_;
