@@ -37,7 +37,8 @@ absl::StatusOr<FilterKind> ParseFilterKind(const std::string& name) {
 absl::Status FilterOptions::Validate() const {
   for (const absl::Status& status :
        {CheckFilterRange("kind", static_cast<int>(kind), 0, 4),
-        CheckFilterRange("max_clones", max_clones, 4, 40),
+        // A shorter window would not span the frames that a start needs.
+        CheckFilterRange("max_clones", max_clones, 6, 40),
         CheckFilterRange("max_state_features", max_state_features, 0, 100),
         CheckFilterRange("pixel_sigma", pixel_sigma, 0.01, 20),
         CheckFilterRange("extrinsic_sigma_rad", extrinsic_sigma_rad, 0, 0.2),

@@ -42,7 +42,6 @@ struct Filter::Parts {
 
   // The first 21 errors' covariance.
   Eigen::MatrixXd CoreCovariance() const;
-
   int SlotOf(int64_t frame) const;  // -1 when it has left the window.
   void DropOldestClone();
 

@@ -27,7 +27,7 @@ STUDIES = [("authors", OURS), ("authors", "odometry"), ("flights", OURS), ("sadd
            *((name, OURS) for name in BEYOND), ("following", OURS),
            *(("authors", name) for name in RIVALS), ("authors-perfect", OURS),
            *(("authors-perfect", name) for name in RIVALS), ("authors-always", OURS),
-           ("authors-large", OURS), ("eight-hours", OURS)]
+           ("authors-large", OURS), ("authors-large", "odometry"), ("eight-hours", OURS)]
 
 # The authors' five figures, in the order of SCORE_COLUMNS. Those of the noisy map are from their
 # supplement (tables VI and VII), and those of the perfect map from the paper.
@@ -83,9 +83,15 @@ def side_by_side(results: Results, scenario: str) -> str:
 
 
 def ours_alone(results: Results, scenario: str) -> str:
-    return table(["Runs", *SCORE_COLUMNS, "CPU a frame"],
-                 [[str(row["runs"]), *score_cells(row), f"{row['cpu_ms_per_frame']:.1f} ms"]
-                  for row in results[scenario, OURS]])
+    return table(["Filter", "Runs", *SCORE_COLUMNS, "CPU a frame"],
+                 [[f"`{kind}`", str(row["runs"]), *score_cells(row),
+                   f"{row['cpu_ms_per_frame']:.1f} ms"]
+                  for kind in ("odometry", OURS) for row in results.get((scenario, kind), [])])
+
+
+def while_localized(results: Results, scenario: str) -> str:
+    return next((error(row["map"], "localized_rmse") for row in results[scenario, OURS]),
+                "not measured")
 
 
 def map_poses(results: Results, scenarios: list[str]) -> str:
@@ -102,6 +108,8 @@ def sections(results: Results) -> dict[str, str]:
     differences = [row["max_difference_m"] for row in results["utm", OURS][1:]]
     return {
         "authors": side_by_side(results, "authors"),
+        "authors_localized": while_localized(results, "authors"),
+        "perfect_localized": while_localized(results, "authors-perfect"),
         "always": side_by_side(results, "authors-always"),
         "perfect": side_by_side(results, "authors-perfect"),
         "large": ours_alone(results, "authors-large"),

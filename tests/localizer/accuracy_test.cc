@@ -1,6 +1,7 @@
 // Errors of real sensors that bias a filter, and of the filter's own making.
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <map>
 
@@ -44,6 +45,26 @@ TEST(Accuracy, PointsInTheStateDoNoHarmWhenTracksDrift) {
     return sum;
   };
   EXPECT_LT(error(12), 1.1 * error(0));
+}
+
+TEST(Accuracy, ASteadyRobotUsesTheMapAtEverySecondFrameWithAnyWindow) {
+  double nees = 0;
+  for (const int clones : {6, 7, 11, 12, 20}) {
+    Drive drive;
+    drive.seed = clones;
+    drive.simulation.frame_rate_hz = 10;
+    drive.options.filter.max_clones = clones;
+    drive.AddMap(20);
+    const Outcome outcome = Go(drive, 20);
+    const auto uses =
+        std::ranges::count_if(outcome.samples, [](const Sample& sample) {
+          return sample.time_s >= 10 && sample.estimate.map_matches > 0;
+        });
+    EXPECT_GT(uses, 20) << clones;
+    EXPECT_LT(uses, 60) << clones;
+    nees += outcome.MeanMapNees(10) / 5;
+  }
+  EXPECT_NEAR(nees, 1.25, 0.75);
 }
 
 TEST(Accuracy, AParkedRobotsMapPoseDoesNotCreep) {

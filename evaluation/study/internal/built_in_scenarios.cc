@@ -179,9 +179,10 @@ Scenario BuiltIn(const char* name, const char* summary,
 
 std::vector<Scenario> BuiltInScenarios() {
   return {
+      // The relative transform hardly changes in a run, so its NEES needs many.
       BuiltIn("saddle",
               "The paper's saddle, with a noisy map and a gap in the matches.",
-              SaddleCases, 400),
+              SaddleCases, 400, 60),
       BuiltIn("saddle-perfect", "The same with an all but perfect map.",
               PerfectSaddleCases, 400),
       BuiltIn("following",
