@@ -77,8 +77,6 @@ def test_every_container_gives_the_same(container, image, small, dump, expected,
     ("", {"useChunks": False}), ("", {"repeatSchemas": False, "repeatChannels": False}),
     ("", {"useStatistics": False, "useSummaryOffsets": False, "useChunkIndex": False})])
 def test_the_reference_mcap_writer(compression, options, small, dump, expected, tmp_path):
-    if not bags.has_reference_writer():
-        pytest.skip("needs Node with @mcap/core on NODE_PATH, and the zstd and lz4 programs")
     path = bags.write_reference_mcap(tmp_path / "a.mcap", bags.read_euroc(small), compression,
                                      **options)
     assert dump(path) == expected

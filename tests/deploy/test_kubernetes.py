@@ -1,13 +1,12 @@
 """The manifests, against the Kubernetes schema and against the compose file."""
 
-import json
 import pathlib
-import subprocess
 
 import pytest
 import yaml
 
-from compose import DEPLOY, compose_services, need
+from compose import DEPLOY, compose_services
+from node import run_node
 
 HERE = pathlib.Path(__file__).parent
 
@@ -19,15 +18,8 @@ def objects():
     return [item for file in files for item in yaml.safe_load_all((DEPLOY / file).read_text())]
 
 
-@pytest.fixture(scope="module")
-def faults():
-    need("node", "npm")
-    if not (HERE / "node_modules" / "kubernetes-models").is_dir():
-        subprocess.run(["npm", "install", "--ignore-scripts", "--no-audit", "--no-fund"], cwd=HERE,
-                       check=True)
-    return lambda objects: subprocess.run(
-        ["node", HERE / "validate.js"], input=json.dumps(objects), stdout=subprocess.PIPE,
-        text=True, check=True).stdout.splitlines()
+def faults(objects):
+    return run_node(HERE / "validate.js", job=objects).splitlines()
 
 
 def pods(objects):
@@ -35,11 +27,11 @@ def pods(objects):
             if "template" in item["spec"]}
 
 
-def test_the_manifests_fit_the_schema(objects, faults):
+def test_the_manifests_fit_the_schema(objects):
     assert faults(objects) == []
 
 
-def test_the_check_finds_a_wrong_type_and_a_misspelt_field(objects, faults):
+def test_the_check_finds_a_wrong_type_and_a_misspelt_field(objects):
     pods(objects)["map"]["spec"]["containers"][0]["readynessProbe"] = "x"
     pods(objects)["worker"]["spec"]["terminationGracePeriodSeconds"] = "soon"
     misspelt, mistyped = faults(objects)

@@ -1,17 +1,15 @@
 """Writes one recording into every kind of bag, with writers that share no code with the readers.
 
 ROS 1 bags come from ROS's own `rosbag`, SQLite bags from Python's `sqlite3`, and MCAP files from
-`write_mcap` below or, where Node can find it, from the reference library `@mcap/core`.
+`write_mcap` below or from the reference library `@mcap/core`.
 """
 
 import ctypes
 import dataclasses
 import io
-import json
 import pathlib
 import sqlite3
 import struct
-import subprocess
 import zlib
 
 import genpy
@@ -19,6 +17,8 @@ import numpy
 import rosbag
 import sensor_msgs.msg as ros1
 from PIL import Image
+
+from node import run_node
 
 
 @dataclasses.dataclass
@@ -242,19 +242,11 @@ const compressChunk = job.compression ? (input) => ({compression: job.compressio
 """
 
 
-def has_reference_writer():
-    try:
-        return subprocess.run(["node", "-e", "require('@mcap/core')"],
-                              capture_output=True).returncode == 0
-    except FileNotFoundError:
-        return False
-
-
 def write_reference_mcap(path, messages, compression="", **options):
     job = {"path": str(path), "compression": compression, "options": options,
            "messages": [[m.topic, f"sensor_msgs/msg/{m.type}", str(m.received_ns), cdr(m).hex()]
                         for m in messages]}
-    subprocess.run(["node", "-e", REFERENCE_WRITER], input=json.dumps(job), text=True, check=True)
+    run_node("-e", REFERENCE_WRITER, job=job)
     return path
 
 
