@@ -6,6 +6,7 @@ import json
 import os
 import pathlib
 import resource
+import statistics
 import subprocess
 import tempfile
 import time
@@ -69,22 +70,23 @@ def row(measure: str, value: str, goal: str = "") -> None:
 
 
 def transport(bench: Bench) -> None:
-    """Each run opens the map afresh, and all of every process is counted."""
+    """Each run opens the map afresh, and all of every process is counted. A shared machine's speed
+    drifts from run to run, so each is taken as a multiple of its own pipeline's time."""
     alone, served, besides = [], [], []
     for _ in range(REPEATS):
         began = children_cpu_s()
-        frames = result(bench.localize("--store", bench.store))["frames"]
-        alone.append(children_cpu_s() - began)
+        stages = result(bench.localize("--store", bench.store))["stage_cpu_s"]
+        alone.append((children_cpu_s() - began) / sum(stages.values()))
         with bench.server():
             began = children_cpu_s() + bench.metrics()["process_cpu_seconds_total"]
             stages = result(bench.localize("--server", bench.address))["stage_cpu_s"]
             server_s = bench.metrics()["process_cpu_seconds_total"]
-            served.append(children_cpu_s() + server_s - began)
+            served.append((children_cpu_s() + server_s - began) / sum(stages.values()))
             besides.append(server_s / sum(stages.values()) - 1)
     row("gRPC and queues: a JPEG replay through a server, both sides, over one in process",
-        f"{min(served) / min(alone) - 1:+.1%} ({min(served) / frames * 1e3:.2f} against "
-        f"{min(alone) / frames * 1e3:.2f} ms a frame)", "at most 10%")
-    row("The server's whole process in that replay, over its pipeline", f"{min(besides):+.1%}")
+        f"{statistics.median(served) / statistics.median(alone) - 1:+.1%}", "at most 10%")
+    row("The server's whole process in that replay, over its pipeline",
+        f"{statistics.median(besides):+.1%}")
 
 
 def live(bench: Bench, robots: int, uplink: str, baseline_s: float) -> None:
