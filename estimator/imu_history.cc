@@ -68,8 +68,9 @@ std::vector<ImuStep> ImuHistory::Steps(int64_t from_ns, int64_t to_ns) const {
   const int64_t end_ns = std::max(from_ns, to_ns);
   std::vector<ImuStep> steps;
   ImuSample from = At(std::min(from_ns, to_ns));
-  steps.reserve(FirstAfter(end_ns) - FirstAfter(from.time_ns) + 1);
-  for (size_t next = FirstAfter(from.time_ns); from.time_ns < end_ns;) {
+  size_t next = FirstAfter(from.time_ns);
+  steps.reserve(FirstAfter(end_ns) - next + 1);
+  while (from.time_ns < end_ns) {
     int64_t until_ns = std::min(end_ns, from.time_ns + kMaxStepNs);
     // Holding a sample errs like bridging a gap of twice the length.
     double gap_s = 2 * ToSeconds(until_ns - last_ns());

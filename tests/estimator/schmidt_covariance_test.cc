@@ -132,8 +132,9 @@ TEST(SchmidtCovariance, AddingToTheJacobianEqualsPredictingAgain) {
   const Innovation again = both.ours.Predict({&rows, 1});
   EXPECT_LT((changed.covariance - again.covariance).norm(), 1e-12);
   EXPECT_LT((changed.cross - again.cross).norm(), 1e-12);
-  const Eigen::VectorXd correction =
-      both.ours.Correction(both.ours.PredictActive({&rows, 1}));
+  const Eigen::VectorXd correction = both.ours.Correction(again);
+  const Innovation active = both.ours.PredictActive({&rows, 1});
+  EXPECT_LT((both.ours.Correction(active) - correction).norm(), 1e-12);
   EXPECT_LT((correction - both.ours.Update(again)).norm(), 1e-12);
 }
 
