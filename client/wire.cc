@@ -165,6 +165,14 @@ void ToProto(const Estimate& estimate, v1::Estimate* out) {
   for (const Warning& warning : estimate.warnings) {
     ToProto(warning, out->add_warnings());
   }
+  if (estimate.protection) {
+    v1::ProtectionLevel& protection = *out->mutable_protection();
+    protection.set_horizontal_m(estimate.protection->horizontal_m);
+    protection.set_vertical_m(estimate.protection->vertical_m);
+  }
+  if (estimate.calibration) {
+    ToProto(*estimate.calibration, out->mutable_calibration());
+  }
 }
 
 void ToProto(const Frame& frame, std::vector<std::string> compressed,
@@ -226,6 +234,15 @@ absl::StatusOr<Estimate> FromProto(const v1::Estimate& estimate) {
   out.map_matches = static_cast<int>(estimate.map_matches());
   for (const v1::Warning& warning : estimate.warnings()) {
     out.warnings.push_back({warning.code(), warning.message()});
+  }
+  if (estimate.has_protection()) {
+    out.protection = {estimate.protection().horizontal_m(),
+                      estimate.protection().vertical_m()};
+  }
+  if (estimate.has_calibration()) {
+    PILOTAGE_ASSIGN_OR_RETURN(Rig rig,
+                              FromProto(estimate.calibration(), "calibration"));
+    out.calibration = std::make_shared<const Rig>(std::move(rig));
   }
   return out;
 }

@@ -11,6 +11,7 @@
 #include "formats/internal/input_file.h"
 #include "formats/internal/sensor_choice.h"
 #include "sensors/status_macros.h"
+#include "sensors/timeline.h"
 
 namespace pilotage {
 namespace {
@@ -18,8 +19,10 @@ namespace {
 // The halves of a stereo pair are stamped at most this far apart.
 constexpr int64_t kStereoToleranceNs = 3'000'000;
 
-// Holds a stream's next few items. Its place in time is the earliest of their
-// stamps, so that a stamp far in the future cannot hold the others back.
+// How far the IMU is read ahead, to place a frame on the timeline.
+constexpr size_t kMaxSamplesAhead = 4000;
+
+// Holds a stream's next few items.
 template <typename T>
 class Lookahead {
  public:
@@ -102,6 +105,7 @@ class Recording::Impl {
   bool has_imu = false;
   bool has_images = false;
   std::deque<CameraStream> cameras;
+  SteadyTime steady_time;
 
  private:
   absl::Status OpenStreams(const SensorChoice& choice);
@@ -109,9 +113,14 @@ class Recording::Impl {
   absl::StatusOr<Shot> TakeSecondHalf(int64_t time_ns, int64_t earliest_ns);
   absl::Status AddShot(Shot shot, int index, RecordedFrame& frame);
   absl::StatusOr<RecordedFrame> TakeFrame();
+  absl::StatusOr<bool> ReadSample();
+  absl::Status PlaceNextFrame();
 
   std::filesystem::path path_;
   Lookahead<ImuSample> imu_;
+  std::optional<Timeline> timeline_;
+  std::deque<Timeline::Sample> samples_;
+  std::optional<Timeline::FrameTime> frame_time_;  // Of the next frame.
 };
 
 absl::Status Recording::Impl::OpenStreams(const SensorChoice& choice) {
@@ -130,8 +139,9 @@ absl::Status Recording::Impl::OpenStreams(const SensorChoice& choice) {
   has_images = choice.cameras[0].kind == SensorKind::kImages;
   if (choice.imu) {
     PILOTAGE_ASSIGN_OR_RETURN(auto stream, container->OpenImu(*choice.imu));
-    imu_ = {std::move(stream), 8};
+    imu_ = {std::move(stream), 1};
   }
+  timeline_.emplace(calibration.rig.time_offset_ns);
   return imu_.Fill();
 }
 
@@ -248,17 +258,58 @@ absl::StatusOr<RecordedFrame> Recording::Impl::TakeFrame() {
   return frame;
 }
 
-absl::StatusOr<std::optional<Measurement>> Recording::Impl::Next() {
-  Lookahead<Shot>& shots = cameras[0].shots;
+// Returns false at the end of the samples.
+absl::StatusOr<bool> Recording::Impl::ReadSample() {
   PILOTAGE_RETURN_IF_ERROR(imu_.Fill());
-  PILOTAGE_RETURN_IF_ERROR(shots.Fill());
-  if (!imu_.items.empty() &&
-      (shots.items.empty() ||
-       imu_.EarliestNs() <=
-           shots.EarliestNs() + calibration.rig.time_offset_ns)) {
-    return Measurement(imu_.Pop());
+  const bool more = !imu_.items.empty();
+  if (more) {
+    timeline_->AddSample(imu_.Pop());
+  } else {
+    timeline_->Flush();
   }
-  if (!shots.items.empty()) {
+  while (const std::optional<Timeline::Sample> sample =
+             timeline_->PopSample()) {
+    samples_.push_back(*sample);
+  }
+  return more;
+}
+
+absl::Status Recording::Impl::PlaceNextFrame() {
+  const std::deque<Shot>& shots = cameras[0].shots.items;
+  for (bool now = false; !frame_time_ && !shots.empty();) {
+    frame_time_ = timeline_->PlaceFrame(
+        shots[0].time_ns,
+        shots.size() > 1 ? std::optional(shots[1].time_ns) : std::nullopt, now);
+    if (frame_time_) break;
+    PILOTAGE_ASSIGN_OR_RETURN(const bool more, ReadSample());
+    now = !more;
+    // After a long lead of samples alone, those need not wait for the frame.
+    if (more && samples_.size() >= kMaxSamplesAhead) break;
+  }
+  return absl::OkStatus();
+}
+
+absl::StatusOr<std::optional<Measurement>> Recording::Impl::Next() {
+  PILOTAGE_RETURN_IF_ERROR(cameras[0].shots.Fill());
+  PILOTAGE_RETURN_IF_ERROR(PlaceNextFrame());
+  for (bool more = true; more && samples_.empty();) {
+    PILOTAGE_ASSIGN_OR_RETURN(more, ReadSample());
+  }
+  if (!samples_.empty() &&
+      (!frame_time_ || !samples_.front().in_order ||
+       (frame_time_->in_order &&
+        samples_.front().steady.time_ns <= frame_time_->time_ns))) {
+    ImuSample sample = samples_.front().steady;
+    steady_time = {sample.time_ns, samples_.front().in_order,
+                   samples_.front().step_s};
+    sample.time_ns = samples_.front().stamp_ns;
+    samples_.pop_front();
+    return Measurement(sample);
+  }
+  if (frame_time_) {
+    steady_time = {frame_time_->time_ns - calibration.rig.time_offset_ns,
+                   frame_time_->in_order};
+    frame_time_.reset();
     PILOTAGE_ASSIGN_OR_RETURN(RecordedFrame frame, TakeFrame());
     return Measurement(std::move(frame));
   }
@@ -299,6 +350,8 @@ std::map<std::string, int64_t> Recording::fault_counts() const {
 absl::StatusOr<std::optional<Measurement>> Recording::Next() {
   return impl_->Next();
 }
+
+const SteadyTime& Recording::steady_time() const { return impl_->steady_time; }
 
 Frame Recording::Decode(RecordedFrame recorded) const {
   Frame frame = {.time_ns = recorded.time_ns,

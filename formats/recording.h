@@ -37,6 +37,13 @@ struct RecordedFrame {
 
 using Measurement = std::variant<ImuSample, RecordedFrame>;
 
+// Where a measurement lies once the clock's steps are taken out: see Timeline.
+struct SteadyTime {
+  int64_t time_ns = 0;   // Equal to its stamp, until the clock steps.
+  bool in_order = true;  // If not, its stamp is a stray or a repeat.
+  double step_s = 0;     // How far the clock stepped just before it.
+};
+
 // Not thread-safe, except for Decode.
 class Recording {
  public:
@@ -50,12 +57,13 @@ class Recording {
   bool has_imu() const;     // Samples, and a camera-IMU transform.
   bool has_images() const;  // If not, frames hold tracks.
 
-  // The next measurement by the IMU's clock, a sample before a frame of the
+  // The next measurement in steady time, a sample before a frame of the
   // same time; empty at the end. Faulty samples (NaN, repeated or backward
   // stamps) come as recorded. An error means that the rest cannot be read:
   // FailedPrecondition if a camera's first image has another size than the
   // rig's.
   absl::StatusOr<std::optional<Measurement>> Next();
+  const SteadyTime& steady_time() const;  // Of the last that Next gave.
 
   // An image that does not decode comes back empty, and is counted. May run on
   // several threads at once, and while another calls Next.

@@ -1,3 +1,3 @@
 pilotage_library(sensors
-  SOURCES camera.cc estimate.cc imu.cc pose_series.cc rig.cc
+  SOURCES camera.cc estimate.cc imu.cc lens.cc pose_series.cc rig.cc timeline.cc
   PUBLIC pilotage::geometry absl::status absl::statusor absl::strings absl::str_format)

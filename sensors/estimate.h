@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -10,6 +11,8 @@
 #include "geometry/pose.h"
 
 namespace pilotage {
+
+struct Rig;
 
 enum class TrackingStatus {
   kInitializing,  // No pose of any kind yet.
@@ -52,6 +55,13 @@ struct Placement {
   Matrix6d cross_covariance = Matrix6d::Zero();
 };
 
+// Radii about the map position that its error exceeds in under one frame of a
+// thousand. They are along the local frame's axes, so vertical means gravity's.
+struct ProtectionLevel {
+  double horizontal_m = 0;
+  double vertical_m = 0;
+};
+
 struct Estimate {
   int64_t frame_time_ns = 0;  // As the frame was stamped.
   // When the poses hold, on the IMU's clock: the stamp plus the declared
@@ -64,6 +74,10 @@ struct Estimate {
   int tracks = 0;                 // Points followed in the first camera.
   int map_matches = 0;            // Landmarks that corrected this frame.
   std::vector<Warning> warnings;  // Raised since the last estimate.
+  std::optional<ProtectionLevel> protection;  // Present with `placement`.
+  // The rig as estimated, with its sigmas and without its masks. It comes about
+  // once a second, and with the estimates that Flush gives. Else it is null.
+  std::shared_ptr<const Rig> calibration;
 };
 
 }  // namespace pilotage

@@ -4,6 +4,26 @@
 #include "sensors/time.h"
 
 namespace pilotage {
+namespace {
+
+// Data sheets of MEMS parts give 1 to 3% as the limit of the scale's error, and
+// up to 1% for the cross-axis sensitivity.
+Eigen::Matrix3d UncalibratedSigma() {
+  Eigen::Matrix3d sigma = Eigen::Matrix3d::Constant(0.003);
+  sigma.diagonal().fill(0.01);
+  return sigma;
+}
+
+}  // namespace
+
+Eigen::Matrix3d ImuIntrinsics::GyroSigma() const {
+  return gyro_sigma.value_or(UncalibratedSigma());
+}
+
+Eigen::Matrix3d ImuIntrinsics::AccelSigma() const {
+  return accel_sigma.value_or(UncalibratedSigma())
+      .triangularView<Eigen::Lower>();
+}
 
 ImuSample Interpolate(const ImuSample& from, const ImuSample& to,
                       int64_t time_ns) {

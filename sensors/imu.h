@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <optional>
 
 #include "geometry/pose.h"
 
@@ -23,6 +24,24 @@ struct ImuNoise {
   double gyro_walk = 1.9393e-5;     // rad/s^2/sqrt(Hz).
   double accel_density = 2.0e-3;    // m/s^2/sqrt(Hz).
   double accel_walk = 3.0e-3;       // m/s^3/sqrt(Hz).
+};
+
+// Undoes an IMU's scale errors and misalignment: the true rate is
+// gyro * reading - bias, and likewise the specific force. The accelerometer
+// defines the IMU's axes, so its matrix is lower triangular, as in Kalibr.
+struct ImuIntrinsics {
+  Eigen::Matrix3d gyro = Eigen::Matrix3d::Identity();
+  Eigen::Matrix3d accel = Eigen::Matrix3d::Identity();
+  // Of each entry. Without them, those of a part that nobody has calibrated.
+  std::optional<Eigen::Matrix3d> gyro_sigma;
+  std::optional<Eigen::Matrix3d> accel_sigma;
+
+  Eigen::Matrix3d GyroSigma() const;
+  Eigen::Matrix3d AccelSigma() const;  // Zero above the diagonal.
+
+  ImuSample Correct(const ImuSample& reading) const {
+    return {reading.time_ns, gyro * reading.gyro, accel * reading.accel};
+  }
 };
 
 // The state of a moving IMU in a frame whose z axis points up.

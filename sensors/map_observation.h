@@ -3,9 +3,11 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "geometry/pose.h"
+#include "sensors/estimate.h"
 #include "sensors/frame.h"
 
 namespace pilotage {
@@ -85,6 +87,9 @@ struct LandmarkMatch {
 struct MapAnswer {
   std::vector<LandmarkMatch> matches;   // Best first. Some may be wrong.
   std::vector<KeyframePose> keyframes;  // All that the views name.
+  // The pose of the query's camera, where the search has solved for it. The
+  // matches are then its inliers.
+  std::optional<UncertainPose> fix;
 };
 
 }  // namespace pilotage

@@ -13,6 +13,58 @@ namespace {
 // No robot is this long: such a lever arm was written in millimetres.
 constexpr double kMaxLeverArmM = 20;
 
+// No sensor takes longer to read than a frame lasts at 5 Hz.
+constexpr double kMaxReadoutS = 0.2;
+
+absl::Status CheckRange(const char* name, double value, double low,
+                        double high) {
+  if (value >= low && value <= high) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      name, " is ", value, "; need a value from ", low, " to ", high));
+}
+
+absl::Status ValidateOptics(const RigCamera& camera) {
+  absl::Status status =
+      CheckRange("the readout time in seconds", camera.readout_s, -kMaxReadoutS,
+                 kMaxReadoutS);
+  status.Update(CheckRange("the readout time's sigma", camera.ReadoutSigma(), 0,
+                           kMaxReadoutS));
+  for (int i = 0; camera.lens_sigma && i < kLensSize; ++i) {
+    status.Update(CheckRange("a sigma of the lens", (*camera.lens_sigma)[i], 0,
+                             i < 4 ? 0.25 * camera.model.fx : 10));
+  }
+  const Image* mask = camera.mask.get();
+  if (mask != nullptr &&
+      (mask->width != camera.model.width ||
+       mask->height != camera.model.height ||
+       std::ssize(mask->pixels) != int64_t{mask->width} * mask->height)) {
+    status.Update(absl::InvalidArgumentError(absl::StrCat(
+        "the mask is ", mask->width, "x", mask->height, "; need the camera's ",
+        camera.model.width, "x", camera.model.height)));
+  }
+  return status;
+}
+
+absl::Status ValidateIntrinsics(const ImuIntrinsics& intrinsics) {
+  absl::Status status;
+  for (int row = 0; row < 3; ++row) {
+    for (int column = 0; column < 3; ++column) {
+      const double ideal = row == column ? 1 : 0;
+      status.Update(CheckRange("an entry of the gyroscope's correction",
+                               intrinsics.gyro(row, column), ideal - 0.3,
+                               ideal + 0.3));
+      status.Update(CheckRange("an entry of the accelerometer's correction",
+                               intrinsics.accel(row, column), ideal - 0.3,
+                               ideal + 0.3));
+      status.Update(CheckRange("a sigma of the gyroscope's correction",
+                               intrinsics.GyroSigma()(row, column), 0, 0.2));
+      status.Update(CheckRange("a sigma of the accelerometer's correction",
+                               intrinsics.AccelSigma()(row, column), 0, 0.2));
+    }
+  }
+  return status;
+}
+
 absl::Status ValidateRigCamera(const RigCamera& camera) {
   if (!camera.imu_from_cam.IsValid()) {
     return absl::InvalidArgumentError(
@@ -26,6 +78,7 @@ absl::Status ValidateRigCamera(const RigCamera& camera) {
   }
   absl::Status status = camera.model.Validate();
   if (camera.mounting_sigma) status.Update(camera.mounting_sigma->Validate());
+  status.Update(ValidateOptics(camera));
   return status;
 }
 
@@ -56,6 +109,13 @@ absl::Status MountingSigma::Validate() const {
                    " degrees; need from 0 to 0.5 m, and from 0 to 10 degrees"));
 }
 
+double RigCamera::ReadoutSigma() const {
+  // Global shutters take 0, and rolling ones 10 to 33 ms.
+  constexpr double kUndeclaredSigmaS = 0.015;
+  return readout_sigma_s.value_or(readout_s == 0 ? kUndeclaredSigmaS
+                                                 : 0.1 * std::abs(readout_s));
+}
+
 absl::Status Rig::Validate() const {
   if (cameras.empty() || cameras.size() > kMaxCameras) {
     return absl::InvalidArgumentError(
@@ -74,7 +134,11 @@ absl::Status Rig::Validate() const {
         absl::StrCat("time_offset_ns is ", time_offset_ns,
                      "; need a value within +-", kMaxStampNs));
   }
-  return ValidateNoise(imu_noise);
+  absl::Status status = ValidateNoise(imu_noise);
+  status.Update(ValidateIntrinsics(imu_intrinsics));
+  status.Update(CheckRange("the time offset's sigma in seconds",
+                           time_offset_sigma_s.value_or(0), 0, 0.2));
+  return status;
 }
 
 }  // namespace pilotage

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "sensors/lens.h"
 #include "tests/support/numeric.h"
 
 namespace pilotage {
@@ -52,6 +53,33 @@ std::vector<Camera> AllLenses() {
 Eigen::Vector3d BearingAt(double degrees) {
   const double angle = degrees * kRadiansPerDegree;
   return {0.6 * std::sin(angle), 0.8 * std::sin(angle), std::cos(angle)};
+}
+
+TEST(Lens, JacobianMatchesCentralDifferences) {
+  for (const Camera& camera : AllLenses()) {
+    const LensVector parameters = LensParameters(camera);
+    EXPECT_EQ(WithLensParameters(camera, parameters), camera);
+    for (const double degrees : {0.0, 15.0, 40.0}) {
+      const Eigen::Vector3d point = 2 * BearingAt(degrees);
+      const auto pixel = [&](const Eigen::VectorXd& step) -> Eigen::VectorXd {
+        return *WithLensParameters(camera, parameters + step).Project(point);
+      };
+      EXPECT_LT((PixelLensJacobian(camera, point) -
+                 CentralDifference(kLensSize, pixel))
+                    .norm(),
+                1e-3);
+    }
+  }
+}
+
+TEST(Lens, AnOrdinaryCalibrationIsOffByAFewPixels) {
+  for (const Camera& camera : AllLenses()) {
+    const LensJacobian jacobian = PixelLensJacobian(camera, BearingAt(35));
+    const double sigma_px = std::sqrt(
+        (jacobian * LensCovariance(camera, {}) * jacobian.transpose()).trace());
+    EXPECT_GT(sigma_px, 1);
+    EXPECT_LT(sigma_px, 5);
+  }
 }
 
 // Each model's own published formula, for the point (0.3, 0.4, 0.7).
