@@ -115,6 +115,7 @@ class Recording::Impl {
   absl::StatusOr<RecordedFrame> TakeFrame();
   absl::StatusOr<bool> ReadSample();
   absl::Status PlaceNextFrame();
+  bool IsSampleNext() const;
 
   std::filesystem::path path_;
   Lookahead<ImuSample> imu_;
@@ -289,16 +290,27 @@ absl::Status Recording::Impl::PlaceNextFrame() {
   return absl::OkStatus();
 }
 
+// A stray goes with what follows it in its own stream, so it holds nothing
+// back.
+bool Recording::Impl::IsSampleNext() const {
+  if (samples_.empty() || !frame_time_) return !samples_.empty();
+  const auto sample =
+      std::ranges::find(samples_, true, &Timeline::Sample::in_order);
+  if (sample == samples_.end()) return true;
+  const Lookahead<Shot>& shots = cameras[0].shots;
+  const int64_t early_ns =
+      frame_time_->in_order ? 0
+                            : shots.items.front().time_ns - shots.EarliestNs();
+  return frame_time_->time_ns - sample->steady.time_ns >= early_ns;
+}
+
 absl::StatusOr<std::optional<Measurement>> Recording::Impl::Next() {
   PILOTAGE_RETURN_IF_ERROR(cameras[0].shots.Fill());
   PILOTAGE_RETURN_IF_ERROR(PlaceNextFrame());
   for (bool more = true; more && samples_.empty();) {
     PILOTAGE_ASSIGN_OR_RETURN(more, ReadSample());
   }
-  if (!samples_.empty() &&
-      (!frame_time_ || !samples_.front().in_order ||
-       (frame_time_->in_order &&
-        samples_.front().steady.time_ns <= frame_time_->time_ns))) {
+  if (IsSampleNext()) {
     ImuSample sample = samples_.front().steady;
     steady_time = {sample.time_ns, samples_.front().in_order,
                    samples_.front().step_s};

@@ -32,6 +32,11 @@ int64_t ClampedStamp(__int128 time_ns) {
       std::clamp<__int128>(time_ns, -kMaxStampNs, kMaxStampNs));
 }
 
+bool IsJumpForward(const std::deque<ImuSample>& held,
+                   const std::deque<ImuSample>& recent) {
+  return held.front().time_ns > recent.back().time_ns;
+}
+
 }  // namespace
 
 Warning ClockStepWarning(double step_s) {
@@ -81,9 +86,7 @@ void Timeline::RejectHeld() {
 }
 
 bool Timeline::IsJumpConfirmed() const {
-  if (held_.size() < 2) return false;
-  return recent_.empty() || held_.front().time_ns > recent_.back().time_ns ||
-         held_.size() >= kTimeline.max_held ||
+  return IsJumpForward(held_, recent_) || held_.size() >= kTimeline.max_held ||
          held_.back().time_ns - held_.front().time_ns >=
              kTimeline.confirmation_ns;
 }
@@ -91,8 +94,7 @@ bool Timeline::IsJumpConfirmed() const {
 void Timeline::AcceptJump() {
   double step_s = 0;
   const int64_t stamp_ns = held_.front().time_ns;
-  const int64_t jump_ns =
-      recent_.empty() ? 0 : stamp_ns - recent_.back().time_ns;
+  const int64_t jump_ns = stamp_ns - recent_.back().time_ns;
   if (jump_ns < 0 || jump_ns > kTimeline.longest_gap_ns) {
     const int64_t pause_ns = jump_ns > 0 ? kTimeline.pause_ns
                                          : (held_.back().time_ns - stamp_ns) /
@@ -116,17 +118,19 @@ void Timeline::AddSample(const ImuSample& sample) {
   if (!held_.empty()) {
     const int64_t ahead_ns = sample.time_ns - held_.back().time_ns;
     // A slow IMU jumps at every sample.
-    if (ahead_ns > 0 && (ahead_ns <= kTimeline.jump_ns ||
-                         (ahead_ns <= kTimeline.longest_gap_ns &&
-                          (recent_.empty() ||
-                           held_.front().time_ns > recent_.back().time_ns)))) {
+    const int64_t reach_ns =
+        IsJumpForward(held_, recent_) ? kTimeline.grace_ns : kTimeline.jump_ns;
+    if (ahead_ns > 0 && ahead_ns <= reach_ns) {
       held_.push_back(sample);
       if (IsJumpConfirmed()) AcceptJump();
       return;
     }
     RejectHeld();
   }
-  if (recent_.empty()) return held_.push_back(sample);
+  if (recent_.empty()) {
+    epochs_ = {{sample.time_ns, sample.time_ns}};
+    return Accept(sample, 0);
+  }
   const int64_t ahead_ns = sample.time_ns - recent_.back().time_ns;
   if (std::abs(ahead_ns) > kTimeline.jump_ns && !Repeats(sample)) {
     held_.push_back(sample);
@@ -153,7 +157,7 @@ size_t Timeline::EpochOfFrame(int64_t stamp_ns) const {
   for (size_t i = 0; i < epochs_.size(); ++i) {
     const int64_t time_ns = TimeIn(epochs_[i], stamp_ns);
     if (frame_ns_ && time_ns <= *frame_ns_) continue;
-    if (i > 0 && epochs_[i].start_ns - time_ns > kTimeline.grace_ns) continue;
+    if (epochs_[i].start_ns - time_ns > kTimeline.grace_ns) continue;
     if (i + 1 == epochs_.size()) return i;
     const Epoch& next = epochs_[i + 1];
     const bool is_short = std::abs(next.step_s) < ToSeconds(kTimeline.grace_ns);

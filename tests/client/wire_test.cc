@@ -40,7 +40,10 @@ TEST(Wire, AnEstimateArrivesWithEveryField) {
       Placement{pose(3), pose(4), Matrix6d::Random()},
       150,
       20,
-      {{"code", "message"}}};
+      {{"code", "message"}},
+      ProtectionLevel{0.2, 0.3},
+      std::make_shared<Rig>(
+          Rig{{{{640, 480, Projection::kPinhole, 400, 400}}}})};
   v1::Estimate message;
   ToProto(sent, &message);
   EXPECT_EQ(message.status(), v1::TRACKING_STATUS_COASTING);

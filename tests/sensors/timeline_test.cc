@@ -112,6 +112,17 @@ TEST(Timeline, OnlyAStrayStampIsDropped) {
   }
 }
 
+TEST(Timeline, AStrayFirstStampLeavesTheStreamsInStep) {
+  for (const double off_s : {-3e7, 3e7}) {
+    const Played played = Play(
+        [&](int tick) {
+          return TrueStamp(tick) + (tick == 0 ? ToNanoseconds(off_s) : 0);
+        },
+        TrueStamp);
+    EXPECT_EQ(played.frames.back().time_ns, played.samples[980].steady.time_ns);
+  }
+}
+
 TEST(Timeline, SamplesSentAgainAreNoStep) {
   Timeline timeline(0);
   int kept = 0;
