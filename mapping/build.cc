@@ -1,16 +1,19 @@
 #include "mapping/build.h"
 
 #include <algorithm>
+#include <iterator>
+#include <optional>
 
 #include "absl/strings/str_cat.h"
 #include "mapping/internal/assembly.h"
+#include "mapping/internal/data_association.h"
 #include "mapping/internal/finishing.h"
+#include "mapping/internal/keyframe_culling.h"
 #include "mapping/internal/odometry_keyframes.h"
 #include "mapping/internal/pose_graph.h"
 #include "mapping/internal/posed_keyframes.h"
 #include "mapping/internal/refinement.h"
 #include "mapping/internal/survey.h"
-#include "mapping/internal/tracks.h"
 #include "sensors/status_macros.h"
 #include "vision/descriptor.h"
 
@@ -21,15 +24,45 @@ namespace {
 constexpr PoseSlack kOdometrySlack{0.015, 0.003};
 constexpr PoseSlack kLoopSlack{0.03, 0.007};
 
+template <typename Item>
+void MoveToEnd(std::vector<Item> items, std::vector<Item>& all) {
+  std::move(items.begin(), items.end(), std::back_inserter(all));
+}
+
+// Appends the keyframes of the map's newest source. With poses, a recording is
+// one run.
+absl::Status ReadRecording(const MapData& map, const BuildOptions& options,
+                           std::optional<Eigen::Vector3d>& origin_in_map,
+                           std::vector<DraftKeyframe>& keyframes,
+                           std::vector<Warning>& warnings) {
+  const std::string& path = map.description.sources.back();
+  const bool posed = !options.poses.empty();
+  PILOTAGE_ASSIGN_OR_RETURN(
+      RecordedKeyframes read,
+      posed ? ReadPosedKeyframes(path, options, origin_in_map)
+            : ReadOdometryKeyframes(path, options, *origin_in_map));
+  const int source = static_cast<int>(map.description.sources.size()) - 1;
+  const int first_run = keyframes.empty() ? 0 : keyframes.back().run + 1;
+  for (DraftKeyframe& keyframe : read.keyframes) {
+    keyframe.recording = source;
+    keyframe.run += first_run;
+  }
+  MoveToEnd(std::move(read.keyframes), keyframes);
+  MoveToEnd(std::move(read.warnings), warnings);
+  return absl::OkStatus();
+}
+
 // A whole recording that is not joined is an error, and a part of one a
 // warning.
-absl::Status ReviewJoinedRuns(const std::vector<bool>& joined,
-                              const MapData& map, Scene& scene) {
+absl::Status ReviewJoinedRuns(DraftKeyframes keyframes,
+                              const std::vector<bool>& joined,
+                              const MapData& map,
+                              std::vector<Warning>& warnings) {
   const std::vector<std::string>& sources = map.description.sources;
   std::vector<int> all(sources.size()), lost(sources.size());
   for (size_t i = map.keyframes.size(); i < joined.size(); ++i) {
-    ++all[scene.keyframes[i].recording];
-    if (!joined[i]) ++lost[scene.keyframes[i].recording];
+    ++all[keyframes[i].recording];
+    if (!joined[i]) ++lost[keyframes[i].recording];
   }
   for (size_t i = 0; i < sources.size(); ++i) {
     if (lost[i] == 0) continue;
@@ -39,7 +72,7 @@ absl::Status ReviewJoinedRuns(const std::vector<bool>& joined,
           " was recognised in the rest of the map; record a few metres of a "
           "mapped path, facing the same way, or give --poses"));
     }
-    scene.warnings.push_back(
+    warnings.push_back(
         {"run_left_out",
          absl::StrCat("odometry broke off in ", sources[i], ", and ", lost[i],
                       " of its ", all[i],
@@ -49,63 +82,80 @@ absl::Status ReviewJoinedRuns(const std::vector<bool>& joined,
   return absl::OkStatus();
 }
 
-// Loops found at keyframes in a row are one return to a place.
-int CountReturns(const std::vector<Loop>& loops) {
-  constexpr int kLongestGapKeyframes = 10;
-  int returns = 0;
-  for (size_t i = 0; i < loops.size(); ++i) {
-    if (i == 0 || loops[i].newer > loops[i - 1].newer + kLongestGapKeyframes) {
-      ++returns;
-    }
-  }
-  return returns;
-}
-
-// Takes runs of odometry into the map's frame, with the drift of loops removed.
-absl::Status PlaceRuns(const BuildOptions& options, Scene& scene,
-                       MapData& map) {
+// Takes runs of odometry into the map's frame, with the drift of loops removed,
+// and returns where up is in that frame.
+absl::StatusOr<Vertical> PlaceRuns(const BuildOptions& options,
+                                   const Eigen::Vector3d& origin_in_map,
+                                   std::vector<DraftKeyframe>& keyframes,
+                                   std::vector<Warning>& warnings,
+                                   MapData& map) {
   options.progress("matching", 0);
-  JoinTracks(MatchPairs(scene, SequentialPairs(scene), kOdometrySlack),
-             kOdometrySlack, scene);
-  PILOTAGE_ASSIGN_OR_RETURN(std::vector<Loop> loops,
-                            FindLoops(scene, map, options.progress));
-  const std::vector<bool> joined = JoinRuns(loops, scene);
-  PILOTAGE_RETURN_IF_ERROR(ReviewJoinedRuns(joined, map, scene));
-  PILOTAGE_RETURN_IF_ERROR(BendToLoops(joined, loops, scene));
-  if (!options.survey.empty()) {
-    PILOTAGE_RETURN_IF_ERROR(BendToSurvey(joined, loops, scene));
-  }
-  map.description.quality.loop_closures += CountReturns(loops);
-  DropRetracedKeyframes(joined, loops, scene);
-  if (options.survey.empty() && map.keyframes.empty()) HoldFirstKeyframe(scene);
-  return absl::OkStatus();
+  const std::vector<LandmarkTrack> tracks = JoinTracks(
+      Observations(keyframes),
+      MatchPairs(keyframes, SequentialPairs(keyframes), kOdometrySlack),
+      kOdometrySlack);
+  PILOTAGE_ASSIGN_OR_RETURN(
+      std::vector<Loop> loops,
+      FindLoops(keyframes, tracks, origin_in_map, map, options.progress));
+  PoseGraph graph(keyframes, std::move(loops));
+  PILOTAGE_RETURN_IF_ERROR(
+      ReviewJoinedRuns(keyframes, graph.joined(), map, warnings));
+  PILOTAGE_RETURN_IF_ERROR(graph.CloseLoops());
+  if (!options.survey.empty()) PILOTAGE_RETURN_IF_ERROR(graph.MeetSurvey());
+  map.description.quality.loop_closures += CountLoopClosures(graph.loops());
+  keyframes =
+      CullKeyframes(std::move(keyframes), graph.joined(), graph.loops());
+  if (options.survey.empty() && map.keyframes.empty()) FixGauge(keyframes);
+  return graph.up();
 }
 
-// The scene's keyframes so far are the map's.
-absl::Status AddRecordings(std::span<const std::string> recordings,
-                           const BuildOptions& options, Scene& scene,
-                           MapData& map) {
+// Empty where the first given pose is to decide.
+std::optional<Eigen::Vector3d> OriginOf(const MapData& map,
+                                        const BuildOptions& options) {
+  if (!map.keyframes.empty())
+    return map.keyframes[0].pose.map_from_cam.translation;
+  if (!options.survey.empty()) return options.survey[0].position;
+  if (options.poses.empty()) return Eigen::Vector3d::Zero();
+  return {};
+}
+
+absl::StatusOr<MapData> AddRecordings(MapData map,
+                                      std::span<const std::string> recordings,
+                                      const BuildOptions& options) {
   PILOTAGE_RETURN_IF_ERROR(options.Validate());
-  const bool posed = !options.poses.empty();
+  std::optional<Eigen::Vector3d> origin_in_map = OriginOf(map, options);
+  FixedPart fixed;
+  if (!map.keyframes.empty()) fixed = FixedPartOf(map, *origin_in_map);
+  std::vector<DraftKeyframe> keyframes = std::move(fixed.keyframes);
+  std::vector<Warning> warnings;
   for (const std::string& path : recordings) {
-    const auto index = static_cast<int>(map.description.sources.size());
     map.description.sources.push_back(path);
-    PILOTAGE_RETURN_IF_ERROR((posed ? AddPosedRecording : AddOdometryRecording)(
-        path, index, options, scene));
+    PILOTAGE_RETURN_IF_ERROR(
+        ReadRecording(map, options, origin_in_map, keyframes, warnings));
   }
-  if (scene.keyframes.size() == map.keyframes.size()) {
+  if (keyframes.size() == map.keyframes.size()) {
     return absl::InvalidArgumentError(
         "no image of the recordings could be read; see `pilotage check`");
   }
-  if (posed) {
-    return FinishPosedMap(options.pose_accuracy, options.progress, scene, map);
+  const PoseAccuracy* given =
+      options.poses.empty() ? nullptr : &options.pose_accuracy;
+  Vertical up;
+  if (given == nullptr) {
+    PILOTAGE_ASSIGN_OR_RETURN(
+        up, PlaceRuns(options, *origin_in_map, keyframes, warnings, map));
   }
-  PILOTAGE_RETURN_IF_ERROR(PlaceRuns(options, scene, map));
-  if (!scene.keyframes.back().state.fixed) {
-    PILOTAGE_RETURN_IF_ERROR(RefineScene(kLoopSlack, options.progress, scene));
+  PILOTAGE_ASSIGN_OR_RETURN(
+      const Refinement refined,
+      Refine(std::move(keyframes), fixed.tracks, up,
+             given != nullptr ? SlackOf(*given) : kLoopSlack,
+             options.progress));
+  if (!options.survey.empty()) {
+    MoveToEnd(ReviewSurvey(options.survey.size(), refined.keyframes), warnings);
   }
-  if (!options.survey.empty()) ReviewSurvey(options.survey.size(), scene);
-  return FinishMap(scene, nullptr, options.progress, map);
+  PILOTAGE_RETURN_IF_ERROR(FinishMap(refined, *origin_in_map, given,
+                                     std::move(warnings), options.progress,
+                                     map));
+  return map;
 }
 
 std::string GaugeOf(const BuildOptions& options) {
@@ -119,12 +169,10 @@ std::string GaugeOf(const BuildOptions& options) {
 
 absl::StatusOr<MapData> BuildMap(std::span<const std::string> recordings,
                                  const BuildOptions& options) {
-  MapData map{.description = {.gravity_aligned = options.poses.empty(),
-                              .gauge = GaugeOf(options)}};
-  Scene scene;
-  if (!options.survey.empty()) scene.origin_in_map = options.survey[0].position;
-  PILOTAGE_RETURN_IF_ERROR(AddRecordings(recordings, options, scene, map));
-  return map;
+  return AddRecordings(
+      {.description = {.gravity_aligned = options.poses.empty(),
+                       .gauge = GaugeOf(options)}},
+      recordings, options);
 }
 
 absl::StatusOr<MapData> ExtendMap(MapData map,
@@ -141,9 +189,7 @@ absl::StatusOr<MapData> ExtendMap(MapData map,
         "positions");
   }
   if (map.description.sources.empty()) map.description.sources = {"unknown"};
-  Scene scene = SceneOfMap(map);
-  PILOTAGE_RETURN_IF_ERROR(AddRecordings(recordings, options, scene, map));
-  return map;
+  return AddRecordings(std::move(map), recordings, options);
 }
 
 }  // namespace pilotage

@@ -162,7 +162,8 @@ double MedianPointRange(const ColmapModel& model, const ColmapImage& image) {
 
 absl::Status AddModelImage(const ColmapImport& import, const ColmapModel& model,
                            const ModelPlacement& placement, uint32_t id,
-                           Scene& scene) {
+                           std::optional<Eigen::Vector3d>& origin_in_map,
+                           std::vector<DraftKeyframe>& keyframes) {
   const ColmapImage& entry = model.images.at(id);
   const std::filesystem::path path = import.images / entry.name;
   PILOTAGE_ASSIGN_OR_RETURN(Image image, ReadImageFile(path));
@@ -173,47 +174,49 @@ absl::Status AddModelImage(const ColmapImport& import, const ColmapModel& model,
         path.string(), image.width, image.height, rig.cameras[0].model.width,
         rig.cameras[0].model.height));
   }
-  SceneKeyframe keyframe = DescribeKeyframe(rig, {&image, 1});
+  DraftKeyframe keyframe = DescribeKeyframe(rig, {&image, 1});
   keyframe.time_ns = TimeOfImage(id, entry);
   keyframe.image_name = entry.name;
-  AddPosedKeyframe(std::move(keyframe),
-                   placement.MapFromCam(entry.world_from_cam) *
+  PlaceAtGivenPose(placement.MapFromCam(entry.world_from_cam) *
                        import.body_from_cam.Inverse(),
-                   placement.accuracy, scene);
+                   placement.accuracy, keyframes, origin_in_map, keyframe);
   // Images in no order say nothing of the step, but the model's points do.
   if (const double range = MedianPointRange(model, entry); range > 0) {
-    scene.keyframes.back().step_m =
-        kStepParallaxRad * placement.metres_per_unit * range;
+    keyframe.step_m = kStepParallaxRad * placement.metres_per_unit * range;
   }
+  keyframes.push_back(std::move(keyframe));
   return absl::OkStatus();
 }
 
 // Images that cannot be used are left out, unless that is most of them.
-absl::Status AddModelImages(const ColmapImport& import,
-                            const ColmapModel& model,
-                            const ModelPlacement& placement, Scene& scene) {
+absl::StatusOr<RecordedKeyframes> ReadModelImages(
+    const ColmapImport& import, const ColmapModel& model,
+    const ModelPlacement& placement,
+    std::optional<Eigen::Vector3d>& origin_in_map) {
   std::vector<std::pair<int64_t, uint32_t>> by_time;
   for (const auto& [id, image] : model.images) {
     by_time.emplace_back(TimeOfImage(id, image), id);
   }
   std::sort(by_time.begin(), by_time.end());
+  RecordedKeyframes read;
   absl::Status first_fault;
   for (size_t i = 0; i < by_time.size(); ++i) {
     import.progress("reading", static_cast<double>(i) /
                                    static_cast<double>(by_time.size()));
-    first_fault.Update(
-        AddModelImage(import, model, placement, by_time[i].second, scene));
+    first_fault.Update(AddModelImage(import, model, placement,
+                                     by_time[i].second, origin_in_map,
+                                     read.keyframes));
   }
-  if (first_fault.ok()) return first_fault;
+  if (first_fault.ok()) return read;
   const std::string message = absl::StrFormat(
       "%d of the model's %d images cannot be used; the first: %s",
-      by_time.size() - scene.keyframes.size(), by_time.size(),
+      by_time.size() - read.keyframes.size(), by_time.size(),
       first_fault.message());
-  if (2 * scene.keyframes.size() < by_time.size()) {
+  if (2 * read.keyframes.size() < by_time.size()) {
     return absl::InvalidArgumentError(message + "; check --images");
   }
-  scene.warnings.push_back({"images_left_out", message});
-  return absl::OkStatus();
+  read.warnings.push_back({"images_left_out", message});
+  return read;
 }
 
 }  // namespace
@@ -228,14 +231,21 @@ absl::StatusOr<MapData> ImportColmap(const ColmapImport& import) {
   PILOTAGE_ASSIGN_OR_RETURN(const ModelPlacement placement,
                             PlaceModel(import, model));
   PILOTAGE_RETURN_IF_ERROR(placement.accuracy.Validate());
-  Scene scene;
-  PILOTAGE_RETURN_IF_ERROR(AddModelImages(import, model, placement, scene));
+  std::optional<Eigen::Vector3d> origin_in_map;
+  PILOTAGE_ASSIGN_OR_RETURN(
+      RecordedKeyframes read,
+      ReadModelImages(import, model, placement, origin_in_map));
+  PILOTAGE_ASSIGN_OR_RETURN(
+      const Refinement refined,
+      Refine(std::move(read.keyframes), {}, {}, SlackOf(placement.accuracy),
+             import.progress));
   MapData map{.description = {.gauge = import.poses.empty()
                                            ? "the model's frame, in metres"
                                            : "the frame of the given poses",
                               .sources = {import.model.string()}}};
   PILOTAGE_RETURN_IF_ERROR(
-      FinishPosedMap(placement.accuracy, import.progress, scene, map));
+      FinishMap(refined, *origin_in_map, &placement.accuracy,
+                std::move(read.warnings), import.progress, map));
   return map;
 }
 

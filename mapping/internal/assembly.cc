@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "mapping/internal/data_association.h"
 #include "mapping/internal/keyframe_selection.h"
 #include "mapping/internal/statistics.h"
-#include "mapping/internal/tracks.h"
 #include "vision/descriptor.h"
 #include "vision/extraction.h"
 
@@ -17,39 +17,41 @@ constexpr double kLeastRangeSigmas = 3;
 // Leaves room in a known track for the corners of a new recording.
 constexpr size_t kMaxKnownCorners = 8;
 
-class SceneAppender {
+class MapAppender {
  public:
-  SceneAppender(const Scene& scene, const std::vector<bool>& stored,
-                MapData& map)
-      : scene_(scene),
+  MapAppender(const Observations& observations, const std::vector<bool>& stored,
+              const Eigen::Vector3d& origin_in_map, MapData& map)
+      : observations_(observations),
+        keyframes_(observations.keyframes()),
         stored_(stored),
+        origin_in_map_(origin_in_map),
         map_(map),
-        landmark_of_(scene.keyframes.size()),
-        room_(scene.keyframes.size(), kKeyframeFeatures) {
+        landmark_of_(keyframes_.size()),
+        room_(keyframes_.size(), kKeyframeFeatures) {
     for (size_t i = 0; i < landmark_of_.size(); ++i) {
-      landmark_of_[i].assign(scene.keyframes[i].corners.size(), -1);
+      landmark_of_[i].assign(keyframes_[i].corners.size(), -1);
     }
     for (int i = 0; i < std::ssize(map.landmarks); ++i) {
       for (const Observation& seen : map.landmarks[i].observations) {
         const int corner =
-            scene.keyframes[seen.keyframe].corner_of_feature[seen.feature];
+            keyframes_[seen.keyframe].corner_of_feature[seen.feature];
         if (corner >= 0) landmark_of_[seen.keyframe][corner] = i;
       }
     }
   }
 
   // Long tracks get the keyframes' room first, and lone stereo corners last.
-  void Append() {
-    std::vector<const SceneTrack*> tracks;
-    for (const SceneTrack& track : scene_.tracks) tracks.push_back(&track);
+  void Append(std::span<const LandmarkTrack> all) {
+    std::vector<const LandmarkTrack*> tracks;
+    for (const LandmarkTrack& track : all) tracks.push_back(&track);
     std::stable_sort(tracks.begin(), tracks.end(), [](auto* a, auto* b) {
       return a->corners.size() > b->corners.size();
     });
-    for (const SceneTrack* track : tracks) AddTrack(*track);
-    const auto track_of = TracksOfCorners(scene_);
-    for (int i = 0; i < std::ssize(scene_.keyframes); ++i) {
+    for (const LandmarkTrack* track : tracks) AddTrack(*track);
+    const auto track_of = TracksOfCorners(keyframes_, all);
+    for (int i = 0; i < std::ssize(keyframes_); ++i) {
       if (!IsNew(i)) continue;
-      for (const int corner : scene_.keyframes[i].corner_of_feature) {
+      for (const int corner : keyframes_[i].corner_of_feature) {
         if (corner >= 0 && track_of[i][corner] < 0) AddLoneCorner({i, corner});
       }
       AddKeyframe(i);
@@ -58,12 +60,12 @@ class SceneAppender {
 
  private:
   bool IsNew(int keyframe) const {
-    return stored_[keyframe] && !scene_.keyframes[keyframe].state.fixed;
+    return stored_[keyframe] && !keyframes_[keyframe].state.fixed;
   }
 
   int& LandmarkOf(CornerId id) { return landmark_of_[id.keyframe][id.corner]; }
 
-  void AddTrack(const SceneTrack& track) {
+  void AddTrack(const LandmarkTrack& track) {
     int landmark = -1;
     std::vector<CornerId> corners;
     for (const CornerId id : track.corners) {
@@ -71,10 +73,11 @@ class SceneAppender {
       if (IsNew(id.keyframe) && room_[id.keyframe] > 0) corners.push_back(id);
     }
     if (landmark < 0) {
-      if (!FixesPoint(FitPoint(scene_, corners))) return;
+      if (!FixesPoint(observations_.FitPoint(corners))) return;
       // The adjusted point belongs to a corrected lens, and the map keeps the
       // given one.
-      const std::optional<Triangulation> fit = FitPoint(scene_, track.corners);
+      const std::optional<Triangulation> fit =
+          observations_.FitPoint(track.corners);
       if (!fit) return;
       landmark = NewLandmark(fit->point);
     }
@@ -83,7 +86,7 @@ class SceneAppender {
 
   void AddLoneCorner(CornerId id) {
     if (room_[id.keyframe] == 0 || LandmarkOf(id) >= 0) return;
-    const std::optional<Triangulation> fit = FitPoint(scene_, {&id, 1});
+    const std::optional<Triangulation> fit = observations_.FitPoint({&id, 1});
     if (FixesPoint(fit)) Attach(id, NewLandmark(fit->point));
   }
 
@@ -93,7 +96,7 @@ class SceneAppender {
   }
 
   int NewLandmark(const Eigen::Vector3d& point_in_world) {
-    map_.landmarks.push_back({point_in_world + scene_.origin_in_map});
+    map_.landmarks.push_back({point_in_world + origin_in_map_});
     return static_cast<int>(map_.landmarks.size()) - 1;
   }
 
@@ -104,7 +107,7 @@ class SceneAppender {
 
   // What room is left goes to the further descriptions of the same corners.
   void AddKeyframe(int index) {
-    const SceneKeyframe& source = scene_.keyframes[index];
+    const DraftKeyframe& source = keyframes_[index];
     Keyframe keyframe{.time_ns = source.time_ns,
                       .pose = {static_cast<uint32_t>(map_.keyframes.size()),
                                source.WorldFromCam()},
@@ -113,28 +116,30 @@ class SceneAppender {
                       .image_name = source.image_name,
                       .source = source.recording,
                       .features = {kDescriptorName, kDescriptorBytes}};
-    keyframe.pose.map_from_cam.translation += scene_.origin_in_map;
+    keyframe.pose.map_from_cam.translation += origin_in_map_;
     for (int i = 0; i < std::ssize(source.corner_of_feature); ++i) {
       const CornerId id{index, source.corner_of_feature[i]};
       if (id.corner < 0 || LandmarkOf(id) < 0) continue;
-      if (scene_.corner(id).feature != i && room_[index]-- <= 0) continue;
+      if (observations_.corner(id).feature != i && room_[index]-- <= 0)
+        continue;
       AddFeature(id, i, keyframe);
     }
     map_.keyframes.push_back(std::move(keyframe));
   }
 
   void AddFeature(CornerId id, int feature, Keyframe& keyframe) {
-    const Features& features = scene_.keyframes[id.keyframe].features;
-    const SceneCorner& corner = scene_.corner(id);
+    const Features& features = keyframes_[id.keyframe].features;
+    const KeyframeCorner& corner = observations_.corner(id);
     // A robot has to detect the corner, so aligning it does not make it surer.
     Observation observation{
         keyframe.pose.id,
         static_cast<uint32_t>(keyframe.features.keypoints.size()),
-        static_cast<float>(scene_.detected_noise_scale * corner.sigma_rad)};
-    const std::optional<RangeFactor> range = RangeOf(scene_, id);
-    if (range && range->Corrected(scene_.range_bias) > 0) {
-      observation.inverse_range =
-          static_cast<float>(range->Corrected(scene_.range_bias));
+        static_cast<float>(observations_.errors().detected_scale *
+                           corner.sigma_rad)};
+    const std::optional<RangeFactor> range = observations_.Range(id);
+    if (range && range->Corrected(observations_.errors().range_bias) > 0) {
+      observation.inverse_range = static_cast<float>(
+          range->Corrected(observations_.errors().range_bias));
       observation.inverse_range_sigma = static_cast<float>(range->sigma);
     }
     map_.landmarks[LandmarkOf(id)].observations.push_back(observation);
@@ -148,16 +153,18 @@ class SceneAppender {
                                          descriptor + kDescriptorBytes);
   }
 
-  const Scene& scene_;
+  const Observations& observations_;
+  DraftKeyframes keyframes_;
   const std::vector<bool>& stored_;
+  Eigen::Vector3d origin_in_map_;
   MapData& map_;
   std::vector<std::vector<int>> landmark_of_;  // For each corner, or -1.
   std::vector<int> room_;  // For features, in each keyframe.
 };
 
-SceneKeyframe FixedKeyframe(const Keyframe& stored,
+DraftKeyframe FixedKeyframe(const Keyframe& stored,
                             const Eigen::Vector3d& origin_in_map) {
-  SceneKeyframe keyframe{.time_ns = stored.time_ns,
+  DraftKeyframe keyframe{.time_ns = stored.time_ns,
                          .recording = stored.source,
                          .camera = {stored.camera, stored.imu_from_cam},
                          .features = stored.features};
@@ -171,7 +178,7 @@ SceneKeyframe FixedKeyframe(const Keyframe& stored,
 }
 
 // A map does not keep the steps, but its landmarks' ranges imply them.
-void RecallSteps(const MapData& map, Scene& scene) {
+void RecallSteps(const MapData& map, std::span<DraftKeyframe> keyframes) {
   std::vector<std::vector<double>> ranges(map.keyframes.size());
   for (const Landmark& landmark : map.landmarks) {
     for (const Observation& seen : landmark.observations) {
@@ -182,51 +189,51 @@ void RecallSteps(const MapData& map, Scene& scene) {
     }
   }
   for (size_t i = 0; i < ranges.size(); ++i) {
-    scene.keyframes[i].step_m = std::max(
+    keyframes[i].step_m = std::max(
         kFirstStepM, kStepParallaxRad * MedianOf(std::move(ranges[i])));
   }
 }
 
 }  // namespace
 
-Scene SceneOfMap(const MapData& map) {
-  // Even a map that was aligned with gravity is so only within its own error.
-  Scene scene{.origin_in_map = map.keyframes[0].pose.map_from_cam.translation,
-              .up_is_known = false};
+FixedPart FixedPartOf(const MapData& map,
+                      const Eigen::Vector3d& origin_in_map) {
+  FixedPart fixed;
   std::vector<std::vector<bool>> taken;
   for (const Keyframe& keyframe : map.keyframes) {
-    scene.keyframes.push_back(FixedKeyframe(keyframe, scene.origin_in_map));
-    taken.emplace_back(scene.keyframes.back().corners.size());
+    fixed.keyframes.push_back(FixedKeyframe(keyframe, origin_in_map));
+    taken.emplace_back(fixed.keyframes.back().corners.size());
   }
   for (const Landmark& landmark : map.landmarks) {
-    SceneTrack track{.point_in_world =
-                         landmark.point_in_map - scene.origin_in_map};
+    LandmarkTrack track{.point_in_world =
+                            landmark.point_in_map - origin_in_map};
     for (const Observation& seen : landmark.observations) {
       const auto index = static_cast<int>(seen.keyframe);
-      const int corner = scene.keyframes[index].corner_of_feature[seen.feature];
+      const int corner = fixed.keyframes[index].corner_of_feature[seen.feature];
       if (corner < 0 || taken[index][corner] ||
           (!track.corners.empty() && track.corners.back().keyframe == index)) {
         continue;
       }
       taken[index][corner] = true;
-      scene.keyframes[index].corners[corner].inverse_range = seen.inverse_range;
-      scene.keyframes[index].corners[corner].inverse_range_sigma =
+      fixed.keyframes[index].corners[corner].inverse_range = seen.inverse_range;
+      fixed.keyframes[index].corners[corner].inverse_range_sigma =
           seen.inverse_range_sigma;
       if (track.corners.size() < kMaxKnownCorners) {
         track.corners.push_back({index, corner});
       }
     }
-    if (track.corners.size() > 1)
-      scene.known_tracks.push_back(std::move(track));
+    if (track.corners.size() > 1) fixed.tracks.push_back(std::move(track));
   }
-  RecallSteps(map, scene);
-  return scene;
+  RecallSteps(map, fixed.keyframes);
+  return fixed;
 }
 
-void AppendScene(const Scene& scene, const std::vector<bool>& stored,
-                 MapData& map) {
+void AppendToMap(const Observations& observations,
+                 std::span<const LandmarkTrack> tracks,
+                 const std::vector<bool>& stored,
+                 const Eigen::Vector3d& origin_in_map, MapData& map) {
   map.description.descriptor = kDescriptorName;
-  SceneAppender(scene, stored, map).Append();
+  MapAppender(observations, stored, origin_in_map, map).Append(tracks);
 }
 
 }  // namespace pilotage

@@ -1,20 +1,27 @@
-// Between the builder's scene and the store's map.
+// Between the builder's keyframes and tracks, and the store's map.
 #pragma once
 
+#include <span>
 #include <vector>
 
-#include "mapping/internal/scene.h"
+#include "mapping/internal/observations.h"
 #include "mapstore/map_data.h"
 
 namespace pilotage {
 
-// A scene whose keyframes are the map's, all fixed.
-Scene SceneOfMap(const MapData& map);
+// What an extension starts from.
+struct FixedPart {
+  std::vector<DraftKeyframe> keyframes;
+  std::vector<LandmarkTrack> tracks;
+};
 
-// Appends the scene's `stored` keyframes and their landmarks to `map`, whose
-// own keyframes are the scene's fixed ones. Errors and quality are left to
-// others.
-void AppendScene(const Scene& scene, const std::vector<bool>& stored,
-                 MapData& map);
+FixedPart FixedPartOf(const MapData& map, const Eigen::Vector3d& origin_in_map);
+
+// Appends the `stored` keyframes and their landmarks to `map`, whose own
+// keyframes are the fixed ones. Errors and quality are left to others.
+void AppendToMap(const Observations& observations,
+                 std::span<const LandmarkTrack> tracks,
+                 const std::vector<bool>& stored,
+                 const Eigen::Vector3d& origin_in_map, MapData& map);
 
 }  // namespace pilotage

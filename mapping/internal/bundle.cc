@@ -54,7 +54,7 @@ class CeresBundle {
     for (size_t i = 0; i < charts_.size(); ++i) {
       bundle.points[i].in_world = charts_[i].Point(coordinates_[i]);
     }
-    bundle.up_in_world = TiltedUp(bundle.up_in_world, Eigen::Vector2d(tilt()));
+    bundle.up.in_world = TiltedUp(bundle.up.in_world, Eigen::Vector2d(tilt()));
     bundle.range_bias = Eigen::Vector2d(range_bias());
     if (bundle.lens_error) bundle.lens_error = Vector6d(lens_error());
     return absl::OkStatus();
@@ -169,11 +169,11 @@ class CeresBundle {
             new ceres::NormalPrior(weight, Vector9d::Zero()), nullptr,
             motion(link.start));
       }
-      problem_.AddResidualBlock(new ImuCost(&link.factor, bundle.up_in_world),
+      problem_.AddResidualBlock(new ImuCost(&link.factor, bundle.up.in_world),
                                 nullptr, pose(link.start), motion(link.start),
                                 pose(link.end), motion(link.end), tilt());
     }
-    if (bundle.up_is_known && !bundle.imu_links.empty()) {
+    if (bundle.up.known && !bundle.imu_links.empty()) {
       problem_.SetParameterBlockConstant(tilt());
     }
   }

@@ -13,6 +13,12 @@
 
 namespace pilotage {
 
+// The direction against gravity.
+struct Vertical {
+  Eigen::Vector3d in_world = Eigen::Vector3d::UnitZ();
+  bool known = true;  // If not, it is estimated.
+};
+
 // Measurements name states by their index. Without points it is a pose graph.
 struct Bundle {
   struct State {
@@ -50,8 +56,7 @@ struct Bundle {
   std::vector<Prior> priors;
   std::vector<PoseLink> pose_links;
   std::vector<ImuLink> imu_links;
-  Eigen::Vector3d up_in_world = Eigen::Vector3d::UnitZ();
-  bool up_is_known = true;
+  Vertical up;
   Eigen::Vector2d range_bias = Eigen::Vector2d::Zero();  // See RangeFactor.
   // See LensErrorModes; when empty, the lens is taken as exact. It should be
   // freed only once the points are near their rays.
@@ -64,7 +69,7 @@ struct AdjustOptions {
   double outlier_sigmas = 3;
 };
 
-// Moves the states and points, and `up_in_world` unless it is known. The result
+// Moves the states and points, and `up` unless it is known. The result
 // does not depend on the number of processors.
 absl::Status Adjust(const AdjustOptions& options, Bundle& bundle);
 

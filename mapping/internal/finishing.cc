@@ -8,7 +8,6 @@
 #include "mapping/internal/assembly.h"
 #include "mapping/internal/keyframe_selection.h"
 #include "mapping/internal/quality.h"
-#include "mapping/internal/refinement.h"
 #include "mapping/internal/uncertainty.h"
 #include "sensors/status_macros.h"
 
@@ -19,9 +18,10 @@ namespace {
 constexpr size_t kLeastMapLandmarks = 20;
 
 // Warns when the images moved the keyframes farther than the sigmas allow.
-void ReviewGivenPoses(const PoseAccuracy& given, Scene& scene) {
+void ReviewGivenPoses(const PoseAccuracy& given, DraftKeyframes keyframes,
+                      std::vector<Warning>& warnings) {
   double squares_m = 0, squares_rad = 0, axes = 0;
-  for (const SceneKeyframe& keyframe : scene.keyframes) {
+  for (const DraftKeyframe& keyframe : keyframes) {
     for (const PoseFactor& prior : keyframe.priors) {
       const Vector6d moved =
           PoseDifference(keyframe.state.world_from_body, prior.world_from_mark);
@@ -33,7 +33,7 @@ void ReviewGivenPoses(const PoseAccuracy& given, Scene& scene) {
   const double moved_m = std::sqrt(squares_m / axes);
   const double moved_rad = std::sqrt(squares_rad / axes);
   if (!(moved_m > 2 * given.sigma_m || moved_rad > 2 * given.sigma_rad)) return;
-  scene.warnings.push_back(
+  warnings.push_back(
       {"poses_misfit",
        absl::StrFormat(
            "the images put the keyframes %.3g m and %.3g degrees an "
@@ -44,11 +44,21 @@ void ReviewGivenPoses(const PoseAccuracy& given, Scene& scene) {
 
 }  // namespace
 
-absl::Status FinishMap(const Scene& scene, const PoseAccuracy* given,
+PoseSlack SlackOf(const PoseAccuracy& given) {
+  return {std::numbers::sqrt2 * given.sigma_m,
+          std::numbers::sqrt2 * given.sigma_rad};
+}
+
+absl::Status FinishMap(const Refinement& refined,
+                       const Eigen::Vector3d& origin_in_map,
+                       const PoseAccuracy* given, std::vector<Warning> warnings,
                        const BuildProgress& progress, MapData& map) {
+  if (given != nullptr) ReviewGivenPoses(*given, refined.keyframes, warnings);
   progress("measuring uncertainty", 0.9);
-  const std::vector<bool> stored = ChooseStoredKeyframes(scene);
-  AppendScene(scene, stored, map);
+  const std::vector<bool> stored =
+      ChooseStoredKeyframes(refined.keyframes, refined.tracks);
+  AppendToMap(Observations(refined.keyframes, refined.errors), refined.tracks,
+              stored, origin_in_map, map);
   if (map.landmarks.size() < kLeastMapLandmarks) {
     return absl::FailedPreconditionError(absl::StrFormat(
         "the %d keyframes gave only %d landmarks; the images must overlap and "
@@ -56,24 +66,15 @@ absl::Status FinishMap(const Scene& scene, const PoseAccuracy* given,
         "calibration and any poses must be theirs",
         map.keyframes.size(), map.landmarks.size()));
   }
-  PILOTAGE_RETURN_IF_ERROR(AssignUncertainty(scene, stored, given, map));
+  PILOTAGE_RETURN_IF_ERROR(
+      AssignUncertainty(refined.bundle, stored, given, map));
 
   map.description.quality.warnings.clear();
-  for (const Warning& warning : scene.warnings) {
+  for (const Warning& warning : warnings) {
     map.description.quality.warnings.push_back(warning.message);
   }
   MeasureQuality(map);
   return absl::OkStatus();
-}
-
-absl::Status FinishPosedMap(const PoseAccuracy& given,
-                            const BuildProgress& progress, Scene& scene,
-                            MapData& map) {
-  const PoseSlack slack{std::numbers::sqrt2 * given.sigma_m,
-                        std::numbers::sqrt2 * given.sigma_rad};
-  PILOTAGE_RETURN_IF_ERROR(RefineScene(slack, progress, scene));
-  ReviewGivenPoses(given, scene);
-  return FinishMap(scene, &given, progress, map);
 }
 
 }  // namespace pilotage

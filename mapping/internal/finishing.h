@@ -1,22 +1,25 @@
 // The last steps of every build.
 #pragma once
 
+#include <vector>
+
 #include "absl/status/status.h"
-#include "mapping/internal/scene.h"
+#include "mapping/internal/refinement.h"
 #include "mapping/options.h"
 #include "mapstore/map_data.h"
+#include "sensors/estimate.h"
 
 namespace pilotage {
 
-// Appends an adjusted scene to `map`, with its errors, and measures the result.
-// `given` describes the poses that were priors; it is null when there were
-// none.
-absl::Status FinishMap(const Scene& scene, const PoseAccuracy* given,
-                       const BuildProgress& progress, MapData& map);
+// How far given poses let the relative pose of two keyframes be off.
+PoseSlack SlackOf(const PoseAccuracy& given);
 
-// Refines a scene whose keyframes have given poses, and finishes it.
-absl::Status FinishPosedMap(const PoseAccuracy& given,
-                            const BuildProgress& progress, Scene& scene,
-                            MapData& map);
+// Appends the new keyframes and landmarks to `map`, with their errors, and
+// measures the result. `given` describes the poses that were priors; it is null
+// when there were none.
+absl::Status FinishMap(const Refinement& refined,
+                       const Eigen::Vector3d& origin_in_map,
+                       const PoseAccuracy* given, std::vector<Warning> warnings,
+                       const BuildProgress& progress, MapData& map);
 
 }  // namespace pilotage

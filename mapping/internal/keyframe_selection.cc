@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "mapping/internal/pairs.h"
+#include "mapping/internal/pair_matching.h"
 #include "mapping/internal/statistics.h"
 
 namespace pilotage {
@@ -19,18 +19,18 @@ constexpr double kVisitSteps = 15;
 // Wherever a robot retraces a path, one is within 1.5. It may be farther when
 // many of the keyframe's tracks reach that visit. When few of many do, the
 // place has changed, and no distance will do.
-std::vector<double> SamePlaceSteps(const Scene& scene) {
+std::vector<double> SamePlaceSteps(DraftKeyframes keyframes,
+                                   std::span<const LandmarkTrack> tracks) {
   constexpr int kManyTracks = 100;
   constexpr double kFewShared = 0.1;
-  std::vector<int> all(scene.keyframes.size()), shared(scene.keyframes.size());
-  for (const SceneTrack& track : scene.tracks) {
+  std::vector<int> all(keyframes.size()), shared(keyframes.size());
+  for (const LandmarkTrack& track : tracks) {
     int oldest = track.corners[0].keyframe;
     for (const CornerId id : track.corners)
       oldest = std::min(oldest, id.keyframe);
     for (const CornerId id : track.corners) {
       ++all[id.keyframe];
-      if (IsEarlierVisit(scene.keyframes[oldest],
-                         scene.keyframes[id.keyframe])) {
+      if (IsEarlierVisit(keyframes[oldest], keyframes[id.keyframe])) {
         ++shared[id.keyframe];
       }
     }
@@ -58,16 +58,17 @@ double StepsBetween(const Pose& world_from_first, const Pose& world_from_second,
                    turn.squaredNorm() / (kStepTurnRad * kStepTurnRad));
 }
 
-bool IsEarlierVisit(const SceneKeyframe& older, const SceneKeyframe& newer) {
+bool IsEarlierVisit(const DraftKeyframe& older, const DraftKeyframe& newer) {
   return older.run != newer.run ||
          newer.path_m - older.path_m > kVisitSteps * newer.step_m;
 }
 
-std::vector<bool> ChooseStoredKeyframes(const Scene& scene) {
-  const std::vector<double> same_place = SamePlaceSteps(scene);
+std::vector<bool> ChooseStoredKeyframes(DraftKeyframes keyframes,
+                                        std::span<const LandmarkTrack> tracks) {
+  const std::vector<double> same_place = SamePlaceSteps(keyframes, tracks);
   std::vector<bool> stored;
-  std::vector<std::pair<const SceneKeyframe*, Pose>> earlier;
-  for (const SceneKeyframe& keyframe : scene.keyframes) {
+  std::vector<std::pair<const DraftKeyframe*, Pose>> earlier;
+  for (const DraftKeyframe& keyframe : keyframes) {
     const Pose world_from_cam = keyframe.WorldFromCam();
     const auto shows_the_same = [&](const auto& other) {
       return IsEarlierVisit(*other.first, keyframe) &&
@@ -83,8 +84,8 @@ std::vector<bool> ChooseStoredKeyframes(const Scene& scene) {
   return stored;
 }
 
-double MeasureStep(const SceneKeyframe& previous,
-                   const SceneKeyframe& keyframe) {
+double MeasureStep(const DraftKeyframe& previous,
+                   const DraftKeyframe& keyframe) {
   const Pose relative =
       previous.WorldFromCam().Inverse() * keyframe.WorldFromCam();
   const double baseline_m = relative.translation.norm();

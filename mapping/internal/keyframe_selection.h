@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "geometry/pose.h"
-#include "mapping/internal/scene.h"
+#include "mapping/internal/draft_keyframe.h"
 
 namespace pilotage {
 
@@ -18,14 +18,15 @@ double StepsBetween(const Pose& world_from_first, const Pose& world_from_second,
                     double step_m);
 
 // Whether the robot has been away between two keyframes, `older` coming first.
-bool IsEarlierVisit(const SceneKeyframe& older, const SceneKeyframe& newer);
+bool IsEarlierVisit(const DraftKeyframe& older, const DraftKeyframe& newer);
 
 // Which keyframes are worth storing: all but those that an earlier visit shows
 // from the same place, and looking the same.
-std::vector<bool> ChooseStoredKeyframes(const Scene& scene);
+std::vector<bool> ChooseStoredKeyframes(DraftKeyframes keyframes,
+                                        std::span<const LandmarkTrack> tracks);
 
 // The step at `keyframe`, judged by the parallax since `previous`.
-double MeasureStep(const SceneKeyframe& previous,
-                   const SceneKeyframe& keyframe);
+double MeasureStep(const DraftKeyframe& previous,
+                   const DraftKeyframe& keyframe);
 
 }  // namespace pilotage

@@ -27,42 +27,44 @@ constexpr double kLoopTurnRad = 3 * kRadiansPerDegree;
 constexpr double kDriftRadPerM = 0.1 * kRadiansPerDegree;
 constexpr double kDriftShare = 0.05;
 
-const Pose& WorldFromBody(const Scene& scene, int keyframe) {
-  return scene.keyframes[keyframe].state.world_from_body;
+const Pose& WorldFromBody(DraftKeyframes keyframes, int keyframe) {
+  return keyframes[keyframe].state.world_from_body;
 }
 
 // Whether `correction` explains the loop, given this much odometry in between.
-bool IsWithinDrift(const Scene& scene, const Loop& loop, const Pose& correction,
-                   double path_m) {
-  const Vector6d error =
-      PoseDifference(WorldFromBody(scene, loop.older) * loop.older_from_newer,
-                     correction * WorldFromBody(scene, loop.newer));
+bool IsWithinDrift(DraftKeyframes keyframes, const Loop& loop,
+                   const Pose& correction, double path_m) {
+  const Vector6d error = PoseDifference(
+      WorldFromBody(keyframes, loop.older) * loop.older_from_newer,
+      correction * WorldFromBody(keyframes, loop.newer));
   return error.head<3>().norm() <
-             scene.keyframes[loop.newer].step_m + 0.1 + kDriftShare * path_m &&
+             keyframes[loop.newer].step_m + 0.1 + kDriftShare * path_m &&
          error.tail<3>().norm() < kLoopTurnRad + kDriftRadPerM * path_m;
 }
 
-double PathBetween(const Scene& scene, int a, int b) {
-  return std::abs(scene.keyframes[a].path_m - scene.keyframes[b].path_m);
+double PathBetween(DraftKeyframes keyframes, int a, int b) {
+  return std::abs(keyframes[a].path_m - keyframes[b].path_m);
 }
 
-bool InOneRun(const Scene& scene, int a, int b) {
-  return scene.keyframes[a].run == scene.keyframes[b].run;
+bool InOneRun(DraftKeyframes keyframes, int a, int b) {
+  return keyframes[a].run == keyframes[b].run;
 }
 
-bool IsPlausibleLoop(const Scene& scene, const Loop& loop) {
+bool IsPlausibleLoop(DraftKeyframes keyframes, const Loop& loop) {
   const Eigen::Vector3d up = Eigen::Vector3d::UnitZ();
-  if (!scene.keyframes[loop.older].state.fixed &&
-      (LoopCorrection(scene, loop).rotation * up - up).norm() > kLoopTurnRad) {
+  if (!keyframes[loop.older].state.fixed &&
+      (LoopCorrection(keyframes, loop).rotation * up - up).norm() >
+          kLoopTurnRad) {
     return false;
   }
-  return !InOneRun(scene, loop.older, loop.newer) ||
-         IsWithinDrift(scene, loop, {},
-                       PathBetween(scene, loop.older, loop.newer));
+  return !InOneRun(keyframes, loop.older, loop.newer) ||
+         IsWithinDrift(keyframes, loop, {},
+                       PathBetween(keyframes, loop.older, loop.newer));
 }
 
 // The loop leads to the keyframe that has most of the landmarks.
-Loop LoopOf(const Scene& scene, int newer, const Location& location) {
+Loop LoopOf(DraftKeyframes keyframes, int newer, const Location& location,
+            const Eigen::Vector3d& origin_in_map) {
   std::map<uint32_t, int> counts;
   for (const auto& sighting : location.sightings) ++counts[sighting.keyframe];
   const auto older = static_cast<int>(
@@ -70,35 +72,35 @@ Loop LoopOf(const Scene& scene, int newer, const Location& location) {
         return a.second < b.second;
       })->first);
   Pose world_from_cam = location.map_from_cam;
-  world_from_cam.translation -= scene.origin_in_map;
+  world_from_cam.translation -= origin_in_map;
   return {older, newer,
-          WorldFromBody(scene, older).Inverse() * world_from_cam *
-              scene.keyframes[newer].camera.imu_from_cam.Inverse()};
+          WorldFromBody(keyframes, older).Inverse() * world_from_cam *
+              keyframes[newer].camera.imu_from_cam.Inverse()};
 }
 
-bool RetracesOlder(const Scene& scene, const Loop& loop) {
-  const SceneKeyframe& newer = scene.keyframes[loop.newer];
-  return StepsBetween(scene.keyframes[loop.older].camera.imu_from_cam,
+bool RetracesOlder(DraftKeyframes keyframes, const Loop& loop) {
+  const DraftKeyframe& newer = keyframes[loop.newer];
+  return StepsBetween(keyframes[loop.older].camera.imu_from_cam,
                       loop.older_from_newer * newer.camera.imu_from_cam,
                       newer.step_m) < kRetracedSteps;
 }
 
 }  // namespace
 
-Pose LoopCorrection(const Scene& scene, const Loop& loop) {
-  return WorldFromBody(scene, loop.older) * loop.older_from_newer *
-         WorldFromBody(scene, loop.newer).Inverse();
+Pose LoopCorrection(DraftKeyframes keyframes, const Loop& loop) {
+  return WorldFromBody(keyframes, loop.older) * loop.older_from_newer *
+         WorldFromBody(keyframes, loop.newer).Inverse();
 }
 
-bool LoopsAgree(const Scene& scene, const Loop& a, const Loop& b) {
-  return InOneRun(scene, a.older, b.older) &&
-         InOneRun(scene, a.newer, b.newer) &&
-         IsWithinDrift(scene, b, LoopCorrection(scene, a),
-                       PathBetween(scene, a.older, b.older) +
-                           PathBetween(scene, a.newer, b.newer));
+bool LoopsAgree(DraftKeyframes keyframes, const Loop& a, const Loop& b) {
+  return InOneRun(keyframes, a.older, b.older) &&
+         InOneRun(keyframes, a.newer, b.newer) &&
+         IsWithinDrift(keyframes, b, LoopCorrection(keyframes, a),
+                       PathBetween(keyframes, a.older, b.older) +
+                           PathBetween(keyframes, a.newer, b.newer));
 }
 
-std::vector<Loop> ConfirmedLoops(const Scene& scene,
+std::vector<Loop> ConfirmedLoops(DraftKeyframes keyframes,
                                  std::span<const Loop> loops) {
   std::vector<Loop> confirmed;
   for (int i = 0; i < std::ssize(loops); ++i) {
@@ -106,24 +108,28 @@ std::vector<Loop> ConfirmedLoops(const Scene& scene,
     const auto confirms = [&](const Loop& other) {
       return other.newer != loop.newer &&
              std::abs(other.newer - loop.newer) <= kConfirmingKeyframes &&
-             LoopsAgree(scene, loop, other);
+             LoopsAgree(keyframes, loop, other);
     };
     const auto first = loops.begin() + std::max(0, i - kConfirmingKeyframes);
     const auto last =
         loops.begin() +
         std::min<ptrdiff_t>(std::ssize(loops), i + kConfirmingKeyframes + 1);
-    if (IsPlausibleLoop(scene, loop) && std::any_of(first, last, confirms)) {
+    if (IsPlausibleLoop(keyframes, loop) &&
+        std::any_of(first, last, confirms)) {
       confirmed.push_back(loop);
     }
   }
   return confirmed;
 }
 
-absl::StatusOr<std::vector<Loop>> FindLoops(const Scene& scene, MapData base,
-                                            const BuildProgress& progress) {
-  const auto count = static_cast<int>(scene.keyframes.size());
+absl::StatusOr<std::vector<Loop>> FindLoops(
+    DraftKeyframes keyframes, std::span<const LandmarkTrack> tracks,
+    const Eigen::Vector3d& origin_in_map, MapData base,
+    const BuildProgress& progress) {
+  const auto count = static_cast<int>(keyframes.size());
   const auto first_new = static_cast<int>(base.keyframes.size());
-  AppendScene(scene, std::vector<bool>(count, true), base);
+  AppendToMap(Observations(keyframes), tracks, std::vector<bool>(count, true),
+              origin_in_map, base);
   for (Keyframe& keyframe : base.keyframes) {
     keyframe.pose.own_covariance = PoseCovariance(0.01, 0.002);
     keyframe.pose.shared.clear();
@@ -134,21 +140,32 @@ absl::StatusOr<std::vector<Loop>> FindLoops(const Scene& scene, MapData base,
   for (int newer = first_new; newer < count; ++newer) {
     progress("closing loops",
              static_cast<double>(newer - first_new) / (count - first_new));
-    const SceneKeyframe& keyframe = scene.keyframes[newer];
-    if (!IsEarlierVisit(scene.keyframes[0], keyframe)) continue;
+    const DraftKeyframe& keyframe = keyframes[newer];
+    if (!IsEarlierVisit(keyframes[0], keyframe)) continue;
     PILOTAGE_ASSIGN_OR_RETURN(
         const std::optional<Location> location,
         search->Locate(
             {keyframe.camera.model, keyframe.features}, [&](uint32_t older) {
               return static_cast<int>(older) < newer && !retraced[older] &&
-                     IsEarlierVisit(scene.keyframes[older], keyframe);
+                     IsEarlierVisit(keyframes[older], keyframe);
             }));
     if (!location || location->sightings.size() < kLeastLoopLandmarks) continue;
-    loops.push_back(LoopOf(scene, newer, *location));
-    retraced[newer] = IsPlausibleLoop(scene, loops.back()) &&
-                      RetracesOlder(scene, loops.back());
+    loops.push_back(LoopOf(keyframes, newer, *location, origin_in_map));
+    retraced[newer] = IsPlausibleLoop(keyframes, loops.back()) &&
+                      RetracesOlder(keyframes, loops.back());
   }
-  return ConfirmedLoops(scene, loops);
+  return ConfirmedLoops(keyframes, loops);
+}
+
+int CountLoopClosures(std::span<const Loop> loops) {
+  constexpr int kLongestGapKeyframes = 10;
+  int returns = 0;
+  for (size_t i = 0; i < loops.size(); ++i) {
+    if (i == 0 || loops[i].newer > loops[i - 1].newer + kLongestGapKeyframes) {
+      ++returns;
+    }
+  }
+  return returns;
 }
 
 }  // namespace pilotage

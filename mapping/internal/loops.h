@@ -1,11 +1,11 @@
-// Finds the places that a robot came back to.
+// Loop detection: finds the places that a robot came back to.
 #pragma once
 
 #include <span>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "mapping/internal/scene.h"
+#include "mapping/internal/draft_keyframe.h"
 #include "mapping/options.h"
 #include "mapstore/map_data.h"
 
@@ -20,21 +20,25 @@ struct Loop {
 
 // What the loop says of the frame of its newer keyframe's run: it takes that
 // frame to the older one's.
-Pose LoopCorrection(const Scene& scene, const Loop& loop);
+Pose LoopCorrection(DraftKeyframes keyframes, const Loop& loop);
 
 // Whether two loops between the same runs differ by no more than odometry may
 // have drifted between them.
-bool LoopsAgree(const Scene& scene, const Loop& a, const Loop& b);
+bool LoopsAgree(DraftKeyframes keyframes, const Loop& a, const Loop& b);
 
 // Keeps those that gravity and odometry allow, and that a second one nearby
 // confirms. Loops ascend in `newer`.
-std::vector<Loop> ConfirmedLoops(const Scene& scene,
+std::vector<Loop> ConfirmedLoops(DraftKeyframes keyframes,
                                  std::span<const Loop> loops);
 
 // Searches for each keyframe among earlier visits, and confirms what it finds.
-// `base` holds the scene's fixed keyframes. The scene needs tracks along its
-// runs.
-absl::StatusOr<std::vector<Loop>> FindLoops(const Scene& scene, MapData base,
-                                            const BuildProgress& progress);
+// `tracks` follow the runs, and `base` holds the fixed keyframes.
+absl::StatusOr<std::vector<Loop>> FindLoops(
+    DraftKeyframes keyframes, std::span<const LandmarkTrack> tracks,
+    const Eigen::Vector3d& origin_in_map, MapData base,
+    const BuildProgress& progress);
+
+// Loops found at keyframes in a row are one return to a place.
+int CountLoopClosures(std::span<const Loop> loops);
 
 }  // namespace pilotage

@@ -10,7 +10,6 @@
 #include "geometry/rotation.h"
 #include "localizer/localizer.h"
 #include "mapping/internal/keyframe_selection.h"
-#include "mapping/internal/recordings.h"
 #include "sensors/pose_series.h"
 #include "sensors/status_macros.h"
 
@@ -50,9 +49,9 @@ bool AgreesWithOdometry(const Preintegration& sum, const Bundle::State& start,
 
 class OdometryFrameTaker {
  public:
-  OdometryFrameTaker(const Rig& rig, int index, const BuildOptions& options,
-                     Scene& scene)
-      : rig_(rig), index_(index), options_(options), scene_(scene) {}
+  OdometryFrameTaker(const Rig& rig, std::span<const SurveyedPosition> survey,
+                     const Eigen::Vector3d& origin_in_map)
+      : rig_(rig), survey_(survey), origin_in_map_(origin_in_map) {}
 
   void AddImu(const ImuSample& sample) {
     if (sample.gyro.allFinite() && sample.accel.allFinite() &&
@@ -71,7 +70,7 @@ class OdometryFrameTaker {
     waiting_.pop_front();
     for (const Warning& warning : estimate.warnings) {
       if (warned_.insert(warning.code).second)
-        scene_.warnings.push_back(warning);
+        taken_.warnings.push_back(warning);
     }
     if (!estimate.motion) {
       last_reason_ = estimate.reason;
@@ -94,10 +93,10 @@ class OdometryFrameTaker {
       MarkSurveyedPositions();
       LinkRun();
       const int run =
-          scene_.keyframes.empty() ? 0 : scene_.keyframes.back().run + 1;
-      for (SceneKeyframe& keyframe : run_) {
+          taken_.keyframes.empty() ? 0 : taken_.keyframes.back().run + 1;
+      for (DraftKeyframe& keyframe : run_) {
         keyframe.run = run;
-        scene_.keyframes.push_back(std::move(keyframe));
+        taken_.keyframes.push_back(std::move(keyframe));
       }
     } else if (!run_.empty()) {
       last_reason_ = "the robot hardly moved";
@@ -106,12 +105,23 @@ class OdometryFrameTaker {
     path_.clear();
   }
 
-  const std::string& last_reason() const { return last_reason_; }
+  absl::StatusOr<RecordedKeyframes> Finish(
+      const std::string& path, const std::vector<Warning>& warnings) && {
+    EndRun();
+    if (taken_.keyframes.empty()) {
+      return absl::FailedPreconditionError(
+          absl::StrCat("odometry found no keyframes in ", path, ": ",
+                       last_reason_, "; see `pilotage check ", path, "`"));
+    }
+    taken_.warnings.insert(taken_.warnings.end(), warnings.begin(),
+                           warnings.end());
+    return std::move(taken_);
+  }
 
  private:
   bool WantsKeyframe(int64_t time_ns, const Pose& local_from_imu) const {
     if (run_.empty()) return true;
-    const SceneKeyframe& last = run_.back();
+    const DraftKeyframe& last = run_.back();
     const bool slow =
         ToSeconds(time_ns - last.time_ns) >= kSlowKeyframeIntervalS;
     return StepsBetween(last.WorldFromCam(),
@@ -121,15 +131,14 @@ class OdometryFrameTaker {
 
   void AddKeyframe(const Frame& frame, const Estimate& estimate) {
     const Motion& motion = *estimate.motion;
-    SceneKeyframe keyframe = DescribeKeyframe(rig_, frame.images);
+    DraftKeyframe keyframe = DescribeKeyframe(rig_, frame.images);
     keyframe.time_ns = estimate.time_ns;
-    keyframe.recording = index_;
     keyframe.state.world_from_body = motion.local_from_imu.pose;
     keyframe.state.motion << motion.velocity_in_local, motion.gyro_bias,
         motion.accel_bias;
     keyframe.step_m = kFirstStepM;
     if (!run_.empty()) {
-      const SceneKeyframe& last = run_.back();
+      const DraftKeyframe& last = run_.back();
       keyframe.step_m = MeasureStep(last, keyframe);
       keyframe.path_m =
           last.path_m + (keyframe.state.world_from_body.translation -
@@ -141,12 +150,12 @@ class OdometryFrameTaker {
 
   // Each position is tied by odometry to the keyframe before it.
   void MarkSurveyedPositions() {
-    for (const SurveyedPosition& surveyed : options_.survey) {
+    for (const SurveyedPosition& surveyed : survey_) {
       const std::optional<Pose> local_from_mark =
           PoseAtTime(path_, surveyed.time_ns, ToNanoseconds(0.05));
       if (!local_from_mark) continue;
-      SceneKeyframe& keyframe = std::partition_point(
-          run_.begin() + 1, run_.end(), [&](const SceneKeyframe& other) {
+      DraftKeyframe& keyframe = std::partition_point(
+          run_.begin() + 1, run_.end(), [&](const DraftKeyframe& other) {
             return other.time_ns <= surveyed.time_ns;
           })[-1];
       const Pose body_from_mark =
@@ -155,7 +164,7 @@ class OdometryFrameTaker {
           1 /
           OdometryFactor({}, body_from_mark.translation.norm()).weight(0, 0);
       keyframe.priors.push_back(
-          {{.translation = surveyed.position - scene_.origin_in_map},
+          {{.translation = surveyed.position - origin_in_map_},
            body_from_mark,
            PoseWeight(std::hypot(surveyed.sigma_m, odometry_sigma_m),
                       std::numeric_limits<double>::infinity())});
@@ -166,14 +175,14 @@ class OdometryFrameTaker {
     const double correction_s =
         clock_offset_s_ - ToSeconds(rig_.time_offset_ns);
     if (std::abs(correction_s) > kLeastClockCorrectionS) {
-      for (SceneKeyframe& keyframe : run_) {
+      for (DraftKeyframe& keyframe : run_) {
         keyframe.time_ns += ToNanoseconds(correction_s);
       }
     }
     for (size_t i = 1; i < run_.size(); ++i) Link(run_[i - 1], run_[i]);
   }
 
-  void Link(const SceneKeyframe& start, SceneKeyframe& end) const {
+  void Link(const DraftKeyframe& start, DraftKeyframe& end) const {
     end.odometry_link = OdometryFactor(
         start.state.world_from_body.Inverse() * end.state.world_from_body,
         end.path_m - start.path_m);
@@ -187,12 +196,12 @@ class OdometryFrameTaker {
   }
 
   const Rig& rig_;
-  int index_;
-  const BuildOptions& options_;
-  Scene& scene_;
+  std::span<const SurveyedPosition> survey_;
+  Eigen::Vector3d origin_in_map_;
+  RecordedKeyframes taken_;
   std::vector<ImuSample> imu_;
   std::deque<std::pair<Frame, std::string>> waiting_;
-  std::vector<SceneKeyframe> run_;
+  std::vector<DraftKeyframe> run_;
   std::vector<StampedPose> path_;
   double clock_offset_s_ = 0;
   std::set<std::string> warned_;
@@ -208,21 +217,22 @@ RelativePoseFactor OdometryFactor(const Pose& first_from_second,
                      (0.1 + 0.05 * std::sqrt(path_m)) * kRadiansPerDegree)};
 }
 
-absl::Status AddOdometryRecording(const std::string& path, int recording_index,
-                                  const BuildOptions& options, Scene& scene) {
+absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
+    const std::string& path, const BuildOptions& options,
+    const Eigen::Vector3d& origin_in_map) {
   PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Recording> recording,
                             OpenForMapping(path, options));
   PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Localizer> odometry,
                             Localizer::Create(recording->rig(), {}, nullptr));
-  OdometryFrameTaker taker(recording->rig(), recording_index, options, scene);
+  OdometryFrameTaker taker(recording->rig(), options.survey, origin_in_map);
   const auto take_estimates = [&] {
     for (const Estimate& estimate : odometry->TakeEstimates()) {
       taker.AddEstimate(estimate);
     }
   };
-  const size_t keyframes_before = scene.keyframes.size();
-  PILOTAGE_RETURN_IF_ERROR(
-      ReadForMapping(*recording, options, scene, [&](Measurement measurement) {
+  PILOTAGE_ASSIGN_OR_RETURN(
+      const std::vector<Warning> warnings,
+      ReadForMapping(*recording, options, [&](Measurement measurement) {
         if (const auto* sample = std::get_if<ImuSample>(&measurement)) {
           odometry->AddImu(*sample);
           taker.AddImu(*sample);
@@ -238,11 +248,7 @@ absl::Status AddOdometryRecording(const std::string& path, int recording_index,
       }));
   odometry->Flush();
   take_estimates();
-  taker.EndRun();
-  if (scene.keyframes.size() > keyframes_before) return absl::OkStatus();
-  return absl::FailedPreconditionError(
-      absl::StrCat("odometry found no keyframes in ", path, ": ",
-                   taker.last_reason(), "; see `pilotage check ", path, "`"));
+  return std::move(taker).Finish(path, warnings);
 }
 
 }  // namespace pilotage

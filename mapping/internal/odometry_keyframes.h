@@ -3,16 +3,18 @@
 
 #include <string>
 
-#include "absl/status/status.h"
-#include "mapping/internal/scene.h"
+#include "absl/status/statusor.h"
+#include "mapping/internal/recordings.h"
 #include "mapping/options.h"
 
 namespace pilotage {
 
-// Appends one run for each stretch of unbroken odometry, each in a frame of its
-// own whose z axis points up. Surveyed positions become priors in the world.
-absl::Status AddOdometryRecording(const std::string& path, int recording_index,
-                                  const BuildOptions& options, Scene& scene);
+// One run for each stretch of unbroken odometry, numbered from 0, each in a
+// frame of its own whose z axis points up. Surveyed positions become priors in
+// the world.
+absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
+    const std::string& path, const BuildOptions& options,
+    const Eigen::Vector3d& origin_in_map);
 
 // What odometry knows of the motion over a path of this length.
 RelativePoseFactor OdometryFactor(const Pose& first_from_second, double path_m);

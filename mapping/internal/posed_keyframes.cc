@@ -6,7 +6,6 @@
 
 #include "absl/strings/str_cat.h"
 #include "mapping/internal/keyframe_selection.h"
-#include "mapping/internal/recordings.h"
 #include "sensors/pose_series.h"
 #include "sensors/status_macros.h"
 
@@ -21,12 +20,11 @@ constexpr int64_t kSameInstantNs = 5'000'000;
 
 class PosedFrameTaker {
  public:
-  PosedFrameTaker(const Recording& recording, int index,
-                  const BuildOptions& options, Scene& scene)
+  PosedFrameTaker(const Recording& recording, const BuildOptions& options,
+                  std::optional<Eigen::Vector3d>& origin_in_map)
       : recording_(recording),
-        index_(index),
         options_(options),
-        scene_(scene) {}
+        origin_in_map_(origin_in_map) {}
 
   void Take(RecordedFrame recorded) {
     const Rig& rig = recording_.rig();
@@ -45,16 +43,18 @@ class PosedFrameTaker {
     std::string image_name = ImageNameOf(recorded);
     const Frame frame = recording_.Decode(std::move(recorded));
     if (frame.images.empty() || frame.images[0].empty()) return;
-    SceneKeyframe keyframe = DescribeKeyframe(rig, frame.images);
+    DraftKeyframe keyframe = DescribeKeyframe(rig, frame.images);
     keyframe.time_ns = time_ns;
-    keyframe.recording = keyframe.run = index_;
     keyframe.image_name = std::move(image_name);
-    AddPosedKeyframe(std::move(keyframe), *map_from_imu, options_.pose_accuracy,
-                     scene_);
+    PlaceAtGivenPose(*map_from_imu, options_.pose_accuracy, keyframes_,
+                     origin_in_map_, keyframe);
+    keyframes_.push_back(std::move(keyframe));
   }
 
-  absl::Status Finish(const std::string& path) const {
-    if (posed_frames_ == frames_) return absl::OkStatus();
+  absl::StatusOr<RecordedKeyframes> Finish(const std::string& path,
+                                           std::vector<Warning> warnings) && {
+    RecordedKeyframes taken{std::move(keyframes_), std::move(warnings)};
+    if (posed_frames_ == frames_) return taken;
     const std::string spans =
         absl::StrCat("its frames run from ", FormatSeconds(first_ns_), " to ",
                      FormatSeconds(last_ns_), " s, and the poses from ",
@@ -65,71 +65,73 @@ class PosedFrameTaker {
           absl::StrCat("no frame of ", path, " has a pose: ", spans,
                        "; give poses on the recording's clock"));
     }
-    scene_.warnings.push_back(
+    taken.warnings.push_back(
         {"frames_without_pose",
          absl::StrCat(frames_ - posed_frames_, " of the ", frames_,
                       " frames of ", path,
                       " have no pose and were left out: ", spans)});
-    return absl::OkStatus();
+    return taken;
   }
 
  private:
   bool IsNewView(Pose world_from_cam) const {
-    world_from_cam.translation -= scene_.origin_in_map;
-    return std::none_of(scene_.keyframes.rbegin(), scene_.keyframes.rend(),
-                        [&](const SceneKeyframe& other) {
-                          return other.recording == index_ &&
-                                 StepsBetween(other.WorldFromCam(),
+    if (keyframes_.empty()) return true;
+    world_from_cam.translation -= *origin_in_map_;
+    return std::none_of(keyframes_.rbegin(), keyframes_.rend(),
+                        [&](const DraftKeyframe& other) {
+                          return StepsBetween(other.WorldFromCam(),
                                               world_from_cam, other.step_m) < 1;
                         });
   }
 
   const Recording& recording_;
-  int index_;
   const BuildOptions& options_;
-  Scene& scene_;
+  std::optional<Eigen::Vector3d>& origin_in_map_;
+  std::vector<DraftKeyframe> keyframes_;
   int64_t frames_ = 0, posed_frames_ = 0;
   int64_t first_ns_ = 0, last_ns_ = 0, last_posed_ns_ = 0;
 };
 
 }  // namespace
 
-void AddPosedKeyframe(SceneKeyframe keyframe, const Pose& map_from_body,
-                      const PoseAccuracy& accuracy, Scene& scene) {
-  if (scene.keyframes.empty()) scene.origin_in_map = map_from_body.translation;
-  keyframe.state.world_from_body = {
-      map_from_body.rotation, map_from_body.translation - scene.origin_in_map};
+void PlaceAtGivenPose(const Pose& map_from_body, const PoseAccuracy& accuracy,
+                      DraftKeyframes earlier,
+                      std::optional<Eigen::Vector3d>& origin_in_map,
+                      DraftKeyframe& keyframe) {
+  if (!origin_in_map) origin_in_map = map_from_body.translation;
+  keyframe.state.world_from_body = {map_from_body.rotation,
+                                    map_from_body.translation - *origin_in_map};
   keyframe.priors = {
       {.world_from_mark = keyframe.state.world_from_body,
        .weight = PoseWeight(accuracy.sigma_m, accuracy.sigma_rad)}};
-  const bool follows = !scene.keyframes.empty() &&
-                       scene.keyframes.back().recording == keyframe.recording;
   keyframe.step_m =
-      follows ? MeasureStep(scene.keyframes.back(), keyframe) : kFirstStepM;
-  scene.keyframes.push_back(std::move(keyframe));
+      earlier.empty() ? kFirstStepM : MeasureStep(earlier.back(), keyframe);
 }
 
-absl::Status AddPosedRecording(const std::string& path, int recording_index,
-                               const BuildOptions& options, Scene& scene) {
+absl::StatusOr<RecordedKeyframes> ReadPosedKeyframes(
+    const std::string& path, const BuildOptions& options,
+    std::optional<Eigen::Vector3d>& origin_in_map) {
   PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Recording> recording,
                             OpenForMapping(path, options));
+  PosedFrameTaker taker(*recording, options, origin_in_map);
+  PILOTAGE_ASSIGN_OR_RETURN(
+      std::vector<Warning> warnings,
+      ReadForMapping(*recording, options, [&](Measurement measurement) {
+        if (auto* frame = std::get_if<RecordedFrame>(&measurement)) {
+          taker.Take(std::move(*frame));
+        }
+        return absl::OkStatus();
+      }));
   if (!recording->calibration().has_extrinsics) {
-    scene.warnings.push_back(
+    warnings.insert(
+        warnings.begin(),
         {"no_extrinsics",
          absl::StrCat(
              path,
              " has no camera-IMU transform, so the poses were taken as "
              "the camera's; if they are the IMU's, give --calib")});
   }
-  PosedFrameTaker taker(*recording, recording_index, options, scene);
-  PILOTAGE_RETURN_IF_ERROR(
-      ReadForMapping(*recording, options, scene, [&](Measurement measurement) {
-        if (auto* frame = std::get_if<RecordedFrame>(&measurement)) {
-          taker.Take(std::move(*frame));
-        }
-        return absl::OkStatus();
-      }));
-  return taker.Finish(path);
+  return std::move(taker).Finish(path, std::move(warnings));
 }
 
 }  // namespace pilotage

@@ -1,8 +1,5 @@
 #include "mapping/internal/recordings.h"
 
-#include <algorithm>
-#include <cstdlib>
-
 #include "absl/strings/str_cat.h"
 #include "sensors/status_macros.h"
 
@@ -27,8 +24,8 @@ absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
   return recording;
 }
 
-absl::Status ReadForMapping(
-    Recording& recording, const BuildOptions& options, Scene& scene,
+absl::StatusOr<std::vector<Warning>> ReadForMapping(
+    Recording& recording, const BuildOptions& options,
     const std::function<absl::Status(Measurement)>& take) {
   while (true) {
     PILOTAGE_ASSIGN_OR_RETURN(std::optional<Measurement> next,
@@ -39,10 +36,7 @@ absl::Status ReadForMapping(
     }
     PILOTAGE_RETURN_IF_ERROR(take(*std::move(next)));
   }
-  for (Warning& warning : recording.warnings()) {
-    scene.warnings.push_back(std::move(warning));
-  }
-  return absl::OkStatus();
+  return recording.warnings();
 }
 
 std::string ImageNameOf(const RecordedFrame& frame) {

@@ -3,24 +3,29 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
-#include <span>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "formats/recording.h"
-#include "mapping/internal/scene.h"
+#include "mapping/internal/draft_keyframe.h"
 #include "mapping/options.h"
 
 namespace pilotage {
+
+// What is taken from a recording.
+struct RecordedKeyframes {
+  std::vector<DraftKeyframe> keyframes;
+  std::vector<Warning> warnings;
+};
 
 // Without poses in `options`, the recording must have an IMU.
 absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
     const std::string& path, const BuildOptions& options);
 
-// Shows progress, and adds the recording's warnings to the scene's.
-absl::Status ReadForMapping(
-    Recording& recording, const BuildOptions& options, Scene& scene,
+// Shows progress, and returns the recording's warnings.
+absl::StatusOr<std::vector<Warning>> ReadForMapping(
+    Recording& recording, const BuildOptions& options,
     const std::function<absl::Status(Measurement)>& take);
 
 // The name that a EuRoC folder gives to the first image of a frame.

@@ -1,18 +1,29 @@
-// From keyframes with rough poses to an adjusted scene.
+// From keyframes with rough poses to adjusted keyframes and landmarks.
 #pragma once
 
 #include <span>
+#include <vector>
 
-#include "absl/status/status.h"
-#include "mapping/internal/pairs.h"
-#include "mapping/internal/scene.h"
+#include "absl/status/statusor.h"
+#include "mapping/internal/bundle.h"
+#include "mapping/internal/observations.h"
 #include "mapping/options.h"
 
 namespace pilotage {
 
-// Matches neighbours within `slack` and adjusts; then, with the better poses,
-// matches them again in narrow bands aligns the tracks and adjusts once more.
-absl::Status RefineScene(const PoseSlack& slack, const BuildProgress& progress,
-                         Scene& scene);
+struct Refinement {
+  std::vector<DraftKeyframe> keyframes;
+  std::vector<LandmarkTrack> tracks;
+  ObservationErrors errors;
+  Bundle bundle;  // At its solution, with a state for each keyframe.
+};
+
+// Matches covisible keyframes within `slack` and adjusts; then, with the better
+// poses, matches them again in narrow bands, aligns the tracks and adjusts once
+// more. `fixed_tracks` are among the fixed keyframes.
+absl::StatusOr<Refinement> Refine(std::vector<DraftKeyframe> keyframes,
+                                  std::span<const LandmarkTrack> fixed_tracks,
+                                  const Vertical& up, const PoseSlack& slack,
+                                  const BuildProgress& progress);
 
 }  // namespace pilotage

@@ -15,7 +15,7 @@ struct SurveyMark {
   double sigma_m = 0;
 };
 
-SurveyMark MarkOf(const SceneKeyframe& keyframe, const PoseFactor& prior) {
+SurveyMark MarkOf(const DraftKeyframe& keyframe, const PoseFactor& prior) {
   return {keyframe.state.world_from_body * prior.body_from_mark.translation,
           prior.world_from_mark.translation, 1 / prior.weight(0, 0)};
 }
@@ -23,11 +23,11 @@ SurveyMark MarkOf(const SceneKeyframe& keyframe, const PoseFactor& prior) {
 }  // namespace
 
 absl::StatusOr<Pose> FitSurvey(const std::vector<bool>& joined,
-                               const Scene& scene) {
+                               DraftKeyframes keyframes) {
   std::vector<SurveyMark> marks;
   for (size_t i = 0; i < joined.size(); ++i) {
-    for (const PoseFactor& prior : scene.keyframes[i].priors) {
-      if (joined[i]) marks.push_back(MarkOf(scene.keyframes[i], prior));
+    for (const PoseFactor& prior : keyframes[i].priors) {
+      if (joined[i]) marks.push_back(MarkOf(keyframes[i], prior));
     }
   }
   const auto count = static_cast<double>(marks.size());
@@ -62,35 +62,37 @@ absl::StatusOr<Pose> FitSurvey(const std::vector<bool>& joined,
     if (miss_m > 0.3 + 5 * mark.sigma_m + 0.2 * std::sqrt(spread / count)) {
       return absl::InvalidArgumentError(absl::StrFormat(
           "a surveyed position lies %.1f m off the recorded path; check that "
-          "all "
-          "are in metres, in a right-handed frame whose z axis points up",
+          "all are in metres, in a right-handed frame whose z axis points up",
           miss_m));
     }
   }
   return site_from_world;
 }
 
-void ReviewSurvey(size_t given_positions, Scene& scene) {
+std::vector<Warning> ReviewSurvey(size_t given_positions,
+                                  DraftKeyframes keyframes) {
+  std::vector<Warning> warnings;
   size_t used = 0;
-  for (const SceneKeyframe& keyframe : scene.keyframes) {
+  for (const DraftKeyframe& keyframe : keyframes) {
     for (const PoseFactor& prior : keyframe.priors) {
       ++used;
       const SurveyMark mark = MarkOf(keyframe, prior);
       const double miss_m = (mark.in_world - mark.in_site).norm();
       if (miss_m < 5 * mark.sigma_m) continue;
-      scene.warnings.push_back(
+      warnings.push_back(
           {"survey_misfit",
            absl::StrFormat("the position surveyed near %s s is %.2f m from the "
                            "map; check it and its sigma",
                            FormatSeconds(keyframe.time_ns), miss_m)});
     }
   }
-  if (used >= given_positions) return;
-  scene.warnings.push_back(
+  if (used >= given_positions) return warnings;
+  warnings.push_back(
       {"survey_unused",
        absl::StrFormat("%d of the %d surveyed positions fall outside the time "
                        "that odometry covers, and were not used",
                        given_positions - used, given_positions)});
+  return warnings;
 }
 
 }  // namespace pilotage

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "mapping/internal/data_association.h"
 #include "mapping/internal/parallel.h"
-#include "mapping/internal/tracks.h"
 #include "vision/alignment.h"
 #include "vision/extraction.h"
 
@@ -22,15 +22,15 @@ struct AlignmentBatch {
   std::vector<int> corners;  // Of the other keyframe.
 };
 
-Keypoint& KeypointOf(Scene& scene, CornerId id) {
-  return scene.keyframes[id.keyframe]
-      .features.keypoints[scene.corner(id).feature];
+Keypoint& KeypointOf(std::span<DraftKeyframe> keyframes, CornerId id) {
+  return keyframes[id.keyframe]
+      .features.keypoints[keyframes[id.keyframe].corners[id.corner].feature];
 }
 
 // The corner whose viewpoint is nearest to all the others.
-CornerId MiddleCorner(const Scene& scene, const SceneTrack& track) {
+CornerId MiddleCorner(DraftKeyframes keyframes, const LandmarkTrack& track) {
   const auto viewpoint = [&](CornerId id) -> const Eigen::Vector3d& {
-    return scene.keyframes[id.keyframe].state.world_from_body.translation;
+    return keyframes[id.keyframe].state.world_from_body.translation;
   };
   Eigen::Vector3d centre = Eigen::Vector3d::Zero();
   for (const CornerId id : track.corners) centre += viewpoint(id);
@@ -45,7 +45,7 @@ CornerId MiddleCorner(const Scene& scene, const SceneTrack& track) {
 // How a small patch that faces the first camera looks in the second, as the
 // complex number that turns and scales it.
 std::optional<Eigen::Vector2d> PatchWarp(
-    const SceneKeyframe& first, const SceneKeyframe& second,
+    const DraftKeyframe& first, const DraftKeyframe& second,
     const Eigen::Vector3d& point_in_world) {
   const Pose first_from_world = first.WorldFromCam().Inverse();
   const Pose second_from_world = second.WorldFromCam().Inverse();
@@ -64,25 +64,26 @@ std::optional<Eigen::Vector2d> PatchWarp(
   return Eigen::Vector2d(warp.trace(), warp(1, 0) - warp(0, 1)) / 2;
 }
 
-void MarkAligned(Scene& scene, CornerId id, const Keypoint& patch) {
-  SceneKeyframe& keyframe = scene.keyframes[id.keyframe];
+void MarkAligned(std::span<DraftKeyframe> keyframes, CornerId id,
+                 const Keypoint& patch) {
+  DraftKeyframe& keyframe = keyframes[id.keyframe];
   keyframe.corners[id.corner].aligned_sigma_rad =
       KeypointSigmaPx(patch) * keyframe.camera.model.RadiansPerPixel();
 }
 
 using AlignmentBatches = std::map<std::pair<int, int>, AlignmentBatch>;
 
-void PlanAlignment(const SceneTrack& track, Scene& scene,
+void PlanAlignment(const LandmarkTrack& track,
+                   std::span<DraftKeyframe> keyframes,
                    AlignmentBatches& batches) {
-  const CornerId middle = MiddleCorner(scene, track);
-  const Keypoint& patch = KeypointOf(scene, middle);
-  MarkAligned(scene, middle, patch);
+  const CornerId middle = MiddleCorner(keyframes, track);
+  const Keypoint& patch = KeypointOf(keyframes, middle);
+  MarkAligned(keyframes, middle, patch);
   for (const CornerId id : track.corners) {
-    const auto warp =
-        PatchWarp(scene.keyframes[middle.keyframe],
-                  scene.keyframes[id.keyframe], track.point_in_world);
+    const auto warp = PatchWarp(keyframes[middle.keyframe],
+                                keyframes[id.keyframe], track.point_in_world);
     if (id == middle || !warp) continue;
-    Keypoint guess = KeypointOf(scene, id);
+    Keypoint guess = KeypointOf(keyframes, id);
     guess.scale = patch.scale * static_cast<float>(warp->norm());
     guess.angle_rad =
         patch.angle_rad + static_cast<float>(std::atan2(warp->y(), warp->x()));
@@ -93,9 +94,10 @@ void PlanAlignment(const SceneTrack& track, Scene& scene,
   }
 }
 
-void RunAlignment(int from, int to, const AlignmentBatch& batch, Scene& scene) {
-  SceneKeyframe& keyframe = scene.keyframes[to];
-  const auto pixels = RefineMatches(scene.keyframes[from].image, batch.patches,
+void RunAlignment(int from, int to, const AlignmentBatch& batch,
+                  std::span<DraftKeyframe> keyframes) {
+  DraftKeyframe& keyframe = keyframes[to];
+  const auto pixels = RefineMatches(keyframes[from].image, batch.patches,
                                     keyframe.image, batch.guesses);
   for (size_t i = 0; i < pixels.size(); ++i) {
     if (!pixels[i]) continue;
@@ -103,40 +105,41 @@ void RunAlignment(int from, int to, const AlignmentBatch& batch, Scene& scene) {
     if (!bearing) continue;
     const CornerId id{to, batch.corners[i]};
     keyframe.corners[id.corner].bearing_in_cam = *bearing;
-    KeypointOf(scene, id).x = static_cast<float>(pixels[i]->x());
-    KeypointOf(scene, id).y = static_cast<float>(pixels[i]->y());
-    MarkAligned(scene, id, batch.guesses[i]);
+    KeypointOf(keyframes, id).x = static_cast<float>(pixels[i]->x());
+    KeypointOf(keyframes, id).y = static_cast<float>(pixels[i]->y());
+    MarkAligned(keyframes, id, batch.guesses[i]);
   }
 }
 
 }  // namespace
 
-void AlignTracks(Scene& scene) {
-  std::vector<SceneTrack*> tracks;
+std::vector<LandmarkTrack> AlignTracks(std::vector<LandmarkTrack> tracks,
+                                       std::span<DraftKeyframe> keyframes) {
+  std::vector<LandmarkTrack*> aligned;
   AlignmentBatches batches;
-  for (SceneTrack& track : scene.tracks) {
+  for (LandmarkTrack& track : tracks) {
     if (std::any_of(track.corners.begin(), track.corners.end(),
                     [&](CornerId id) {
-                      return scene.keyframes[id.keyframe].image.empty();
+                      return keyframes[id.keyframe].image.empty();
                     })) {
       continue;
     }
-    tracks.push_back(&track);
-    PlanAlignment(track, scene, batches);
+    aligned.push_back(&track);
+    PlanAlignment(track, keyframes, batches);
   }
   // A corner is in one batch at most, so the batches are independent.
   std::vector<const AlignmentBatches::value_type*> jobs;
   for (const auto& job : batches) jobs.push_back(&job);
   ForEachInParallel(jobs.size(), [&](size_t i) {
     RunAlignment(jobs[i]->first.first, jobs[i]->first.second, jobs[i]->second,
-                 scene);
+                 keyframes);
   });
-  for (SceneTrack* track : tracks) {
+  for (LandmarkTrack* track : aligned) {
     std::erase_if(track->corners, [&](CornerId id) {
-      return scene.corner(id).aligned_sigma_rad == 0;
+      return keyframes[id.keyframe].corners[id.corner].aligned_sigma_rad == 0;
     });
   }
-  EraseShortTracks(scene);
+  return WithoutShortTracks(std::move(tracks));
 }
 
 }  // namespace pilotage

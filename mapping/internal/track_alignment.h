@@ -1,7 +1,10 @@
 // Makes the corners of a track show exactly one point.
 #pragma once
 
-#include "mapping/internal/scene.h"
+#include <span>
+#include <vector>
+
+#include "mapping/internal/draft_keyframe.h"
 
 namespace pilotage {
 
@@ -10,6 +13,7 @@ namespace pilotage {
 // corner to where a patch from the middle of its track fits best, and removes
 // it from the track if none does. Tracks with a fixed keyframe stay as they
 // are, since a map keeps no images.
-void AlignTracks(Scene& scene);
+std::vector<LandmarkTrack> AlignTracks(std::vector<LandmarkTrack> tracks,
+                                       std::span<DraftKeyframe> keyframes);
 
 }  // namespace pilotage

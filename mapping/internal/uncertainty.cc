@@ -16,20 +16,19 @@ namespace {
 constexpr int kMapWideColumns = 6 * kMapWideBlocks;
 constexpr int kInheritedSamples = 128;
 
-double UsualRange(const Scene& scene) {
+double UsualRange(const Bundle& bundle) {
   std::vector<double> ranges;
-  for (const SceneTrack& track : scene.tracks) {
-    const SceneKeyframe& keyframe = scene.keyframes[track.corners[0].keyframe];
-    ranges.push_back(
-        (track.point_in_world - keyframe.state.world_from_body.translation)
-            .norm());
+  for (const Bundle::Point& point : bundle.points) {
+    const Pose& world_from_body =
+        bundle.states[point.views[0].state].world_from_body;
+    ranges.push_back((point.in_world - world_from_body.translation).norm());
   }
   return std::clamp(MedianOf(std::move(ranges)), 1.0, 100.0);
 }
 
-Eigen::Vector3d CameraArm(const SceneKeyframe& keyframe) {
-  return keyframe.state.world_from_body.rotation *
-         keyframe.camera.imu_from_cam.translation;
+Eigen::Vector3d CameraArm(const Bundle::State& state,
+                          const Keyframe& keyframe) {
+  return state.world_from_body.rotation * keyframe.imu_from_cam.translation;
 }
 
 // Images fix a map's shape; only the given poses say where it stands and how it
@@ -58,8 +57,8 @@ RowMatrix CommonError(std::span<const KeyframePose> keyframes,
 }
 
 // The errors of the fixed keyframes' bodies, as their map states them.
-RowMatrix FixedErrors(const Scene& scene, const MapData& map) {
-  RowMatrix errors = RowMatrix::Zero(6 * std::ssize(scene.keyframes),
+RowMatrix FixedErrors(const Bundle& bundle, const MapData& map) {
+  RowMatrix errors = RowMatrix::Zero(6 * std::ssize(bundle.states),
                                      kMapWideColumns + kInheritedSamples);
   unsigned seed = 100;
   const auto draw = [&]() -> Eigen::MatrixXd {
@@ -67,9 +66,10 @@ RowMatrix FixedErrors(const Scene& scene, const MapData& map) {
            std::sqrt(kInheritedSamples);
   };
   std::map<uint32_t, Eigen::MatrixXd> draws;
-  for (Eigen::Index i = 0; scene.keyframes[i].state.fixed; ++i) {
+  for (Eigen::Index i = 0; bundle.states[i].fixed; ++i) {
     const KeyframePose& stated = map.keyframes[i].pose;
-    const Matrix6d to_body = ShiftError(-CameraArm(scene.keyframes[i]));
+    const Matrix6d to_body =
+        ShiftError(-CameraArm(bundle.states[i], map.keyframes[i]));
     auto samples = errors.block<6, kInheritedSamples>(6 * i, kMapWideColumns);
     const Matrix6d own =
         to_body * Matrix6d(SquareRoot(stated.own_covariance +
@@ -89,12 +89,12 @@ RowMatrix FixedErrors(const Scene& scene, const MapData& map) {
 }
 
 // From the bodies of all keyframes to the cameras of the chosen ones.
-RowMatrix CameraRows(const Scene& scene, std::span<const Eigen::Index> chosen,
-                     const RowMatrix& bodies) {
+RowMatrix CameraRows(const Bundle& bundle, std::span<const Eigen::Index> chosen,
+                     std::span<const Keyframe> added, const RowMatrix& bodies) {
   RowMatrix cameras(6 * std::ssize(chosen), bodies.cols());
   for (Eigen::Index i = 0; i < std::ssize(chosen); ++i) {
     cameras.middleRows<6>(6 * i) =
-        ShiftError(CameraArm(scene.keyframes[chosen[i]]))
+        ShiftError(CameraArm(bundle.states[chosen[i]], added[i]))
             .lazyProduct(bodies.middleRows<6>(6 * chosen[i]));
   }
   return cameras;
@@ -117,12 +117,12 @@ uint32_t FirstUnusedBlockId(const MapData& map) {
 
 }  // namespace
 
-absl::Status AssignUncertainty(const Scene& scene,
+absl::Status AssignUncertainty(const Bundle& bundle,
                                const std::vector<bool>& stored,
                                const PoseAccuracy* given, MapData& map) {
   std::vector<Eigen::Index> chosen;
-  for (Eigen::Index i = 0; i < std::ssize(stored); ++i) {
-    if (stored[i] && !scene.keyframes[i].state.fixed) chosen.push_back(i);
+  for (Eigen::Index i = 0; i < std::ssize(bundle.states); ++i) {
+    if (stored[i] && !bundle.states[i].fixed) chosen.push_back(i);
   }
   if (chosen.empty()) return absl::OkStatus();
   const std::span<Keyframe> added =
@@ -130,16 +130,16 @@ absl::Status AssignUncertainty(const Scene& scene,
   std::vector<KeyframePose> poses;
   for (const Keyframe& keyframe : added) poses.push_back(keyframe.pose);
 
-  PILOTAGE_ASSIGN_OR_RETURN(const PoseErrors errors,
-                            PoseErrors::Of(MakeBundle(scene)));
-  ErrorModeOptions options{.lever_m = UsualRange(scene)};
-  RowMatrix factor = CameraRows(scene, chosen, errors.Factor(options.lever_m));
+  PILOTAGE_ASSIGN_OR_RETURN(const PoseErrors errors, PoseErrors::Of(bundle));
+  ErrorModeOptions options{.lever_m = UsualRange(bundle)};
+  RowMatrix factor =
+      CameraRows(bundle, chosen, added, errors.Factor(options.lever_m));
   if (given != nullptr) {
     AppendColumns(CommonError(poses, *given), factor);
   }
-  if (scene.keyframes[0].state.fixed) {
-    const RowMatrix inherited =
-        CameraRows(scene, chosen, errors.Follow(FixedErrors(scene, map)));
+  if (bundle.states[0].fixed) {
+    const RowMatrix inherited = CameraRows(
+        bundle, chosen, added, errors.Follow(FixedErrors(bundle, map)));
     for (Eigen::Index i = 0; i < std::ssize(poses); ++i) {
       for (uint32_t id = 0; id < kMapWideBlocks; ++id) {
         poses[i].shared.push_back(

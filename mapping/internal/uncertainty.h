@@ -4,15 +4,15 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "mapping/internal/scene.h"
+#include "mapping/internal/bundle.h"
 #include "mapping/options.h"
 #include "mapstore/map_data.h"
 
 namespace pilotage {
 
-// The keyframes of `map` are the scene's `stored` ones. `given` describes the
-// poses that were priors; it is null when there were none.
-absl::Status AssignUncertainty(const Scene& scene,
+// The keyframes of `map` are the `stored` states of the bundle. `given`
+// describes the poses that were priors; it is null when there were none.
+absl::Status AssignUncertainty(const Bundle& bundle,
                                const std::vector<bool>& stored,
                                const PoseAccuracy* given, MapData& map);
 

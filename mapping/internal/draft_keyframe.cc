@@ -1,9 +1,8 @@
-#include "mapping/internal/scene.h"
+#include "mapping/internal/draft_keyframe.h"
 
 #include <algorithm>
 #include <numeric>
 
-#include "sensors/status_macros.h"
 #include "vision/alignment.h"
 #include "vision/extraction.h"
 
@@ -24,9 +23,9 @@ Eigen::Vector2d PixelOf(const Keypoint& keypoint) {
 }
 
 void MeasureRanges(const Rig& rig, std::span<const Image> images,
-                   SceneKeyframe& keyframe) {
+                   DraftKeyframe& keyframe) {
   std::vector<Keypoint> keypoints;
-  for (const SceneCorner& corner : keyframe.corners) {
+  for (const KeyframeCorner& corner : keyframe.corners) {
     keypoints.push_back(keyframe.features.keypoints[corner.feature]);
   }
   const auto pixels = MatchStereo(rig, images[0], images[1], keypoints);
@@ -38,7 +37,7 @@ void MeasureRanges(const Rig& rig, std::span<const Image> images,
     if (!pixels[i]) continue;
     const auto bearing = rig.cameras[1].model.Unproject(*pixels[i]);
     if (!bearing) continue;
-    SceneCorner& corner = keyframe.corners[i];
+    KeyframeCorner& corner = keyframe.corners[i];
     const Ray rays[] = {
         {Eigen::Vector3d::Zero(), corner.bearing_in_cam, sigma_rad},
         {first_from_second.translation, first_from_second.rotation * *bearing,
@@ -52,8 +51,8 @@ void MeasureRanges(const Rig& rig, std::span<const Image> images,
 
 }  // namespace
 
-SceneKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images) {
-  SceneKeyframe keyframe{.camera = rig.cameras[0], .image = images[0]};
+DraftKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images) {
+  DraftKeyframe keyframe{.camera = rig.cameras[0], .image = images[0]};
   keyframe.features =
       ExtractFeatures(images[0], keyframe.camera.model, kExtractedFeatures);
   FindCorners(keyframe);
@@ -63,7 +62,7 @@ SceneKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images) {
   return keyframe;
 }
 
-void FindCorners(SceneKeyframe& keyframe) {
+void FindCorners(DraftKeyframe& keyframe) {
   const std::vector<Keypoint>& keypoints = keyframe.features.keypoints;
   std::vector<int> finest_first(keypoints.size());
   std::iota(finest_first.begin(), finest_first.end(), 0);
@@ -91,65 +90,6 @@ void FindCorners(SceneKeyframe& keyframe) {
     }
     keyframe.corner_of_feature[feature] = corner;
   }
-}
-
-std::optional<RangeFactor> RangeOf(const Scene& scene, CornerId id) {
-  const SceneCorner& corner = scene.corner(id);
-  if (corner.inverse_range_sigma == 0) return {};
-  return RangeFactor{
-      scene.keyframes[id.keyframe].camera.imu_from_cam.translation,
-      corner.inverse_range, corner.inverse_range_sigma};
-}
-
-Bundle MakeBundle(const Scene& scene) {
-  Bundle bundle{.up_in_world = scene.up_in_world,
-                .up_is_known = scene.up_is_known,
-                .range_bias = scene.range_bias,
-                .lens_error = scene.lens_error};
-  for (int i = 0; i < std::ssize(scene.keyframes); ++i) {
-    const SceneKeyframe& keyframe = scene.keyframes[i];
-    bundle.states.push_back(keyframe.state);
-    bundle.states.back().body_from_cam = keyframe.camera.imu_from_cam.rotation;
-    for (const PoseFactor& prior : keyframe.priors) {
-      bundle.priors.push_back({i, prior});
-    }
-    if (keyframe.imu_link) {
-      bundle.imu_links.push_back({i - 1, i, ImuFactor(*keyframe.imu_link)});
-    }
-    if (keyframe.odometry_link) {
-      bundle.pose_links.push_back({i - 1, i, *keyframe.odometry_link});
-    }
-  }
-  for (const SceneTrack& track : scene.tracks) {
-    Bundle::Point point{track.point_in_world};
-    for (const CornerId id : track.corners) {
-      const Pose& body_from_cam =
-          scene.keyframes[id.keyframe].camera.imu_from_cam;
-      const SceneCorner& corner = scene.corner(id);
-      point.views.push_back({id.keyframe,
-                             {body_from_cam.translation,
-                              body_from_cam.rotation * corner.bearing_in_cam,
-                              scene.BearingSigma(id)},
-                             RangeOf(scene, id)});
-    }
-    bundle.points.push_back(std::move(point));
-  }
-  return bundle;
-}
-
-absl::Status AdjustScene(const AdjustOptions& options, Scene& scene) {
-  Bundle bundle = MakeBundle(scene);
-  PILOTAGE_RETURN_IF_ERROR(Adjust(options, bundle));
-  for (size_t i = 0; i < bundle.states.size(); ++i) {
-    scene.keyframes[i].state = bundle.states[i];
-  }
-  for (size_t i = 0; i < bundle.points.size(); ++i) {
-    scene.tracks[i].point_in_world = bundle.points[i].in_world;
-  }
-  scene.up_in_world = bundle.up_in_world;
-  scene.range_bias = bundle.range_bias;
-  scene.lens_error = bundle.lens_error;
-  return absl::OkStatus();
 }
 
 }  // namespace pilotage

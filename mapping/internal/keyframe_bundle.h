@@ -1,0 +1,15 @@
+// States the keyframes' measurements as a bundle adjustment.
+#pragma once
+
+#include <span>
+
+#include "mapping/internal/bundle.h"
+#include "mapping/internal/observations.h"
+
+namespace pilotage {
+
+// A state for each keyframe, and a point for each track.
+Bundle MakeBundle(const Observations& observations,
+                  std::span<const LandmarkTrack> tracks, const Vertical& up);
+
+}  // namespace pilotage
