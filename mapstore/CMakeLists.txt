@@ -10,5 +10,6 @@ pilotage_library(mapstore
           internal/matcher.cc internal/pack.cc internal/pins.cc internal/place_index.cc
           internal/record_cache.cc internal/records.cc internal/staging.cc
           internal/store_folder.cc internal/views.cc
+          internal/corroboration.cc internal/match_evidence.cc
   PUBLIC pilotage::vision pilotage::proto
   PRIVATE pilotage::stored_proto absl::flat_hash_map absl::time ${PILOTAGE_ROCKSDB} ZLIB::ZLIB)

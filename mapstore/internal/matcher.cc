@@ -3,11 +3,13 @@
 #include <algorithm>
 #include <map>
 #include <set>
+#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "mapstore/internal/locate.h"
+#include "mapstore/internal/match_evidence.h"
 #include "proto/convert.h"
 #include "sensors/status_macros.h"
 #include "vision/descriptor.h"
@@ -26,6 +28,7 @@ struct AnswerOption {
   const Keypoint* keypoint;
   uint32_t id;
   const StoredLandmark* landmark;
+  CorroboratedMatch match;
   bool preferred = false;  // Whether all its views are in preferred keyframes.
 };
 
@@ -52,23 +55,41 @@ void MarkPreferred(std::vector<AnswerOption>& options) {
   }
 }
 
-// Tracked keypoints first, since the filter can go on using them.
-std::vector<AnswerOption> ChooseMatches(MapReader& reader,
-                                        const Features& features,
-                                        const Location& location) {
-  std::vector<AnswerOption> options;
+std::vector<AnswerOption> CorroboratedOptions(MapReader& reader,
+                                              const MapQuery& query,
+                                              const Location& location) {
+  std::vector<MatchEvidence> evidence;
+  std::vector<Sighting> sightings;
   for (const Sighting& sighting : location.sightings) {
+    if (const auto one =
+            EvidenceOf(reader, query, location.map_from_cam, sighting)) {
+      evidence.push_back(*one);
+      sightings.push_back(sighting);
+    }
+  }
+  std::vector<AnswerOption> options;
+  for (const CorroboratedMatch& match :
+       CorroboratedMatches(evidence, location.map_from_cam)) {
+    const Sighting& sighting = sightings[match.index];
     const StoredLandmark* landmark = reader.landmark(sighting.landmark);
     if (landmark == nullptr) return {};
-    options.push_back(
-        {&features.keypoints[sighting.keypoint], sighting.landmark, landmark});
+    options.push_back({&query.features.keypoints[sighting.keypoint],
+                       sighting.landmark, landmark, match});
   }
+  return options;
+}
+
+// Decisive matches first, and then tracked keypoints, since the filter can go
+// on using them.
+std::vector<AnswerOption> ChooseMatches(std::vector<AnswerOption> options) {
   MarkPreferred(options);
   std::stable_sort(
       options.begin(), options.end(),
       [](const AnswerOption& a, const AnswerOption& b) {
-        return std::pair(a.keypoint->track_id != kNoTrack, a.preferred) >
-               std::pair(b.keypoint->track_id != kNoTrack, b.preferred);
+        return std::tuple(a.match.decisive, a.keypoint->track_id != kNoTrack,
+                          a.preferred) >
+               std::tuple(b.match.decisive, b.keypoint->track_id != kNoTrack,
+                          b.preferred);
       });
   std::vector<AnswerOption> chosen;
   for (const AnswerOption& option : options) {
@@ -80,16 +101,17 @@ std::vector<AnswerOption> ChooseMatches(MapReader& reader,
   return chosen;
 }
 
-MapAnswer AnswerLocation(MapReader& reader, const Features& features,
+MapAnswer AnswerLocation(MapReader& reader, const MapQuery& query,
                          const Location& location) {
   MapAnswer answer;
   std::set<uint32_t> named;
-  for (const AnswerOption& option : ChooseMatches(reader, features, location)) {
+  for (const AnswerOption& option :
+       ChooseMatches(CorroboratedOptions(reader, query, location))) {
     const Keypoint& keypoint = *option.keypoint;
     LandmarkMatch match{{keypoint.x, keypoint.y},
                         KeypointSigmaPx(keypoint),
                         keypoint.track_id,
-                        {option.id, option.landmark->point_in_map}};
+                        {option.id, option.match.point_in_map}};
     match.landmark.views.reserve(option.landmark->view_count);
     for (const FeatureRef& view : option.landmark->views()) {
       const LoadedKeyframe* keyframe = reader.keyframe(view.keyframe);
@@ -132,7 +154,7 @@ class VersionMatcher final : public MapSearch {
       PILOTAGE_ASSIGN_OR_RETURN(
           const std::optional<Location> location,
           Search({reader, query, {}}, LookAlikes::kDecline));
-      if (location) answer = AnswerLocation(reader, query.features, *location);
+      if (location) answer = AnswerLocation(reader, query, *location);
     } else {
       answer = AnswerGiven(reader, query.given);
     }
