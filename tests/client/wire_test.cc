@@ -2,6 +2,8 @@
 
 #include <gtest/gtest.h>
 
+#include "sensors/rig.h"
+
 namespace pilotage {
 namespace {
 
