@@ -7,8 +7,8 @@
 #include "cli/output.h"
 #include "cli/robots/commands.h"
 #include "cli/robots/connection_flags.h"
-#include "cli/robots/load_generator.h"
 #include "cli/robots/stop_signal.h"
+#include "playback/load_generator.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -56,7 +56,8 @@ void PrintLoadText(const FleetLoad& load, const FleetLoadResult& result) {
 
 absl::StatusOr<FleetLoadResult> LoadWithProgress(FleetLoad load) {
   ProgressLine progress;
-  load.on_progress = [&](double done) { progress.Show("Streaming", done); };
+  load.control = {[&](double done) { progress.Show("Streaming", done); },
+                  StopRequested};
   return RunFleetLoad(load);
 }
 

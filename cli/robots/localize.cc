@@ -10,9 +10,9 @@
 #include "cli/admin/where.h"
 #include "cli/output.h"
 #include "cli/robots/commands.h"
-#include "cli/robots/recording_run.h"
 #include "cli/robots/stop_signal.h"
 #include "estimator/options.h"
+#include "playback/recording_run.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -134,7 +134,8 @@ void PrintRunWarnings(const RunSummary& summary) {
 
 absl::StatusOr<RunSummary> PlayWithProgress(RecordingRun run) {
   ProgressLine progress;
-  run.on_progress = [&](double done) { progress.Show("Localizing", done); };
+  run.control = {[&](double done) { progress.Show("Localizing", done); },
+                 StopRequested};
   return PlayRecording(run);
 }
 

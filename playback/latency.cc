@@ -1,4 +1,4 @@
-#include "cli/robots/latency.h"
+#include "playback/latency.h"
 
 #include <algorithm>
 #include <cmath>

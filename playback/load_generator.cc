@@ -1,4 +1,4 @@
-#include "cli/robots/load_generator.h"
+#include "playback/load_generator.h"
 
 #include <algorithm>
 #include <chrono>
@@ -10,7 +10,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "cli/robots/stop_signal.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
 
@@ -62,7 +61,8 @@ absl::StatusOr<LoadScript> Rehearse(const FleetLoad& load) {
   PILOTAGE_ASSIGN_OR_RETURN(const auto client, Client::Create(options));
   const bool sends = load.uplink == UplinkKind::kFeatures;
   std::vector<ImuSample>& samples = script.samples;
-  for (size_t bytes = 0; bytes < kMaxScriptBytes && !StopRequested();) {
+  for (size_t bytes = 0;
+       bytes < kMaxScriptBytes && !load.control.stop_requested();) {
     PILOTAGE_ASSIGN_OR_RETURN(auto next, recording->Next());
     if (!next) break;
     if (const auto* sample = std::get_if<ImuSample>(&*next)) {
@@ -160,12 +160,12 @@ double PlayLoad(const FleetLoad& load, double duration_s,
     const auto [due_s, i] = turns.top();
     turns.pop();
     const auto due = began + std::chrono::nanoseconds(ToNanoseconds(due_s));
-    if (!SleepUnlessStopped(due)) break;
+    if (!load.control.SleepUntil(due)) break;
     if (robots[i].client->state().ended) continue;
     robots[i].SendNext(due);
     ++sent_frames;
     schedule(i);
-    if (load.on_progress) load.on_progress(due_s / (duration_s + load.ramp_s));
+    load.control.on_progress(due_s / (duration_s + load.ramp_s));
   }
   double played_s = 0;
   for (const LoadRobot& robot : robots) {

@@ -10,10 +10,10 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "cli/robots/latency.h"
 #include "client/client.h"
 #include "evaluation/report/run_report.h"
 #include "formats/files.h"
+#include "playback/latency.h"
 
 namespace pilotage {
 

@@ -1,4 +1,4 @@
-#include "cli/robots/uplink.h"
+#include "playback/uplink.h"
 
 #include <algorithm>
 #include <utility>

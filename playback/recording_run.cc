@@ -1,4 +1,4 @@
-#include "cli/robots/recording_run.h"
+#include "playback/recording_run.h"
 
 #include <chrono>
 #include <cmath>
@@ -7,7 +7,6 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "cli/robots/stop_signal.h"
 #include "formats/matches.h"
 #include "formats/trajectory.h"
 #include "mapstore/map_store.h"
@@ -148,7 +147,7 @@ absl::Status RecordingPlayer::SendFrame(RecordedFrame recorded) {
                    *client_));
   timer_.NoteSent(packed.frame.time_ns);
   client_->AddFrame(packed.frame, std::move(packed.compressed));
-  if (run_.on_progress) run_.on_progress(recording_.progress());
+  run_.control.on_progress(recording_.progress());
   return absl::OkStatus();
 }
 
@@ -167,10 +166,11 @@ absl::Status RecordingPlayer::Stream() {
       clock_.Advance(frame->time_ns + recording_.rig().time_offset_ns);
     }
     if (run_.realtime) {
-      SleepUnlessStopped(
+      run_.control.SleepUntil(
           began_ + std::chrono::nanoseconds(ToNanoseconds(clock_.elapsed_s())));
     }
-    if (StopRequested()) return absl::CancelledError("interrupted");
+    if (run_.control.stop_requested())
+      return absl::CancelledError("interrupted");
     if (sample != nullptr) {
       uplink_.AddImu(*sample);
       client_->AddImu(*sample);
@@ -198,7 +198,7 @@ void RecordingPlayer::FetchMapOverview() {
 absl::StatusOr<RunSummary> RecordingPlayer::Conclude(absl::Status outcome) {
   // An interrupted run does not wait for a server that is away.
   absl::StatusOr<SessionSummary> session = SessionSummary{};
-  if (!StopRequested() || client_->state().connected) {
+  if (!run_.control.stop_requested() || client_->state().connected) {
     session = client_->Finish();
   }
   const ClientState link = client_->state();

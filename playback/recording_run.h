@@ -1,16 +1,16 @@
 // Plays a recording as a robot would, and writes down the answers.
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "cli/robots/run_files.h"
-#include "cli/robots/uplink.h"
 #include "client/connection.h"
 #include "mapstore/map_info.h"
+#include "playback/control.h"
+#include "playback/run_files.h"
+#include "playback/uplink.h"
 
 namespace pilotage {
 
@@ -33,10 +33,10 @@ struct RecordingRun {
   bool realtime = false;
   std::optional<UncertainPose> hint;
 
-  std::function<void(double fraction)> on_progress;
+  PlaybackControl control;
 };
 
-// A run that breaks off, or is asked to stop (stop_signal.h), still writes what
+// A run that breaks off, or is asked to stop, still writes what
 // it has: see the summary's outcome.
 absl::StatusOr<RunSummary> PlayRecording(const RecordingRun& run);
 

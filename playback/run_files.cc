@@ -1,4 +1,4 @@
-#include "cli/robots/run_files.h"
+#include "playback/run_files.h"
 
 #include <algorithm>
 #include <nlohmann/json.hpp>

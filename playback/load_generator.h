@@ -2,15 +2,15 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <string>
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "cli/robots/latency.h"
-#include "cli/robots/uplink.h"
 #include "client/connection.h"
 #include "mapstore/map_info.h"
+#include "playback/control.h"
+#include "playback/latency.h"
+#include "playback/uplink.h"
 
 namespace pilotage {
 
@@ -27,7 +27,7 @@ struct FleetLoad {
   double duration_s = 0;
   double ramp_s = 2;  // The robots start one by one over this time.
 
-  std::function<void(double fraction)> on_progress;
+  PlaybackControl control;
 };
 
 struct FleetLoadResult {
@@ -42,8 +42,7 @@ struct FleetLoadResult {
   std::vector<absl::Status> failures;  // One for each robot that failed.
 };
 
-// The frames are encoded once and kept in memory, up to 1 GiB. It ends early
-// when asked to stop (stop_signal.h).
+// The frames are encoded once and kept in memory, up to 1 GiB.
 absl::StatusOr<FleetLoadResult> RunFleetLoad(const FleetLoad& load);
 
 }  // namespace pilotage
