@@ -1,4 +1,5 @@
 find_package(BZip2 REQUIRED)
+find_package(EXPAT REQUIRED)
 find_package(PNG REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_package(ZLIB REQUIRED)
@@ -15,8 +16,11 @@ pilotage_library(image_codec
 pilotage_library(formats
   SOURCES
     calibration.cc calibration_writer.cc colmap_reader.cc colmap_writer.cc euroc_writer.cc
-    files.cc matches.cc recording.cc sample_files.cc survey.cc trajectory.cc
-    internal/calibration_file.cc internal/colmap_camera.cc internal/container.cc
+    files.cc mask.cc matches.cc recording.cc sample_files.cc survey.cc trajectory.cc
+    internal/calibration_dialects.cc internal/calibration_file.cc internal/calibration_folder.cc
+    internal/calibration_imu.cc internal/calibration_keys.cc internal/calibration_lens.cc
+    internal/calibration_merger.cc internal/spelling.cc internal/xml.cc
+    internal/colmap_camera.cc internal/container.cc
     internal/euroc.cc internal/euroc_tables.cc internal/input_file.cc internal/line_reader.cc
     internal/numbers.cc internal/sensor_choice.cc internal/table_layout.cc
     internal/table_reader.cc internal/word_reader.cc internal/yaml.cc
@@ -24,4 +28,5 @@ pilotage_library(formats
     internal/bag/decompress.cc internal/bag/mcap.cc internal/bag/messages.cc
     internal/bag/ros1_bag.cc internal/bag/sqlite_bag.cc
   PUBLIC pilotage::image_codec
-  PRIVATE absl::cleanup BZip2::BZip2 PkgConfig::BAG_CODECS SQLite::SQLite3 yaml-cpp ZLIB::ZLIB)
+  PRIVATE absl::cleanup BZip2::BZip2 EXPAT::EXPAT PkgConfig::BAG_CODECS SQLite::SQLite3 yaml-cpp
+          ZLIB::ZLIB)

@@ -1,4 +1,4 @@
-// Calibration files: Kalibr's, OpenVINS's dialect of them, and EuRoC's.
+// Calibration files: Kalibr's, and the dialects of other tools.
 #pragma once
 
 #include <filesystem>
@@ -31,8 +31,13 @@ absl::StatusOr<Calibration> ReadCalibration(
 absl::StatusOr<Rig> ReadRig(const std::vector<std::string>& paths);
 
 // One Kalibr file with the cameras and `imu0`, which reads back as `rig`.
+// Masks go beside it, as NAME-mask0.png and NAME-mask1.png.
 absl::Status WriteCalibration(const std::filesystem::path& path,
                               const Rig& rig);
+
+// The same with the topics, so that it serves alone for the same kind of bag.
+absl::Status WriteCalibration(const std::filesystem::path& path,
+                              const Calibration& calibration);
 
 // Kalibr's names: "pinhole", "omni"...; "radtan", "equidistant"...
 const char* KalibrName(Projection projection);

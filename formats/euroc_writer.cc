@@ -8,7 +8,6 @@
 #include "absl/strings/str_format.h"
 #include "formats/internal/calibration_file.h"
 #include "formats/internal/numbers.h"
-#include "formats/trajectory.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -60,15 +59,13 @@ absl::StatusOr<std::unique_ptr<EurocWriter>> EurocWriter::Create(
   for (const RigCamera& camera : rig.cameras) {
     const std::filesystem::path camera_folder =
         writer->root_ / absl::StrCat("cam", writer->cameras_.size());
-    std::string yaml =
-        "sensor_type: camera\n" + EurocTransformYaml(camera.imu_from_cam) +
-        LensYaml(camera.model, true, "") + MountingYaml(camera, "");
-    if (rig.time_offset_ns != 0) {
-      absl::StrAppend(&yaml,
-                      "timeshift_cam_imu: ", FormatSeconds(rig.time_offset_ns),
-                      "\n");
-    }
-    PILOTAGE_RETURN_IF_ERROR(WriteFile(camera_folder / "sensor.yaml", yaml));
+    PILOTAGE_ASSIGN_OR_RETURN(const std::string keys,
+                              CameraYaml(rig, writer->cameras_.size(), true,
+                                         camera_folder / "mask.png", ""));
+    PILOTAGE_RETURN_IF_ERROR(
+        WriteFile(camera_folder / "sensor.yaml",
+                  "sensor_type: camera\n" +
+                      EurocTransformYaml(camera.imu_from_cam) + keys));
     writer->cameras_.push_back({camera_folder});
   }
   return writer;
@@ -117,10 +114,9 @@ absl::Status EurocWriter::AddFrame(const Frame& frame) {
 
 absl::Status EurocWriter::Finish() {
   if (imu_) {
-    PILOTAGE_RETURN_IF_ERROR(WriteFile(root_ / "imu0/sensor.yaml",
-                                       "sensor_type: imu\n" +
-                                           EurocTransformYaml({}) +
-                                           NoiseYaml(rig_.imu_noise, "")));
+    PILOTAGE_RETURN_IF_ERROR(WriteFile(
+        root_ / "imu0/sensor.yaml",
+        "sensor_type: imu\n" + EurocTransformYaml({}) + ImuYaml(rig_, "")));
   }
   PILOTAGE_RETURN_IF_ERROR(CommitTable(imu_));
   for (CameraFiles& files : cameras_) {

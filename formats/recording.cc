@@ -10,6 +10,7 @@
 #include "formats/internal/euroc.h"
 #include "formats/internal/input_file.h"
 #include "formats/internal/sensor_choice.h"
+#include "formats/mask.h"
 #include "sensors/status_macros.h"
 #include "sensors/timeline.h"
 
@@ -181,6 +182,7 @@ absl::Status Recording::Impl::Open(const std::filesystem::path& path,
       ChooseSensors(*container, calibration, faults);
   if (!choice.ok()) return FileError(path, choice.status().message());
   PILOTAGE_RETURN_IF_ERROR(OpenStreams(*choice));
+  PILOTAGE_RETURN_IF_ERROR(ApplyMasks(options.mask_files, calibration.rig));
   return CheckInertial(options.require_imu);
 }
 

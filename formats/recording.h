@@ -24,6 +24,7 @@ struct RecordingOptions {
   std::vector<std::string> calibration_files;
   // Refuses a recording without an IMU or without a camera-IMU transform.
   bool require_imu = false;
+  std::vector<std::string> mask_files;  // As ApplyMasks takes them.
 };
 
 // A frame as it was stored.

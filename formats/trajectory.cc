@@ -193,7 +193,9 @@ absl::Status WriteTum(const std::filesystem::path& path,
 std::string PosesCsvHeader() {
   std::string header = "time_ns,status,x,y,z,qx,qy,qz,qw";
   for (int i = 0; i < 36; ++i) absl::StrAppend(&header, ",cov_", i);
-  return header + ",frame_time_ns,tracks,map_matches,reason\n";
+  return header +
+         ",frame_time_ns,tracks,map_matches,reason,protection_horizontal_m,"
+         "protection_vertical_m\n";
 }
 
 std::string PosesCsvRow(const Estimate& estimate) {
@@ -209,8 +211,11 @@ std::string PosesCsvRow(const Estimate& estimate) {
     row.append(7 + 36, ',');
   }
   absl::StrAppend(&row, ",", estimate.frame_time_ns, ",", estimate.tracks, ",",
-                  estimate.map_matches, ",", CsvText(estimate.reason), "\n");
-  return row;
+                  estimate.map_matches, ",", CsvText(estimate.reason));
+  const std::optional<ProtectionLevel>& level = estimate.protection;
+  if (!level) return row + ",,\n";
+  return absl::StrCat(row, ",", ExactText(level->horizontal_m), ",",
+                      ExactText(level->vertical_m), "\n");
 }
 
 bool IsPosesCsv(const std::filesystem::path& path) {

@@ -1,12 +1,13 @@
 #include "playback/recording_run.h"
 
+#include <algorithm>
 #include <chrono>
-#include <cmath>
 #include <filesystem>
 #include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "evaluation/report/elapsed_clock.h"
 #include "formats/matches.h"
 #include "formats/trajectory.h"
 #include "mapstore/map_store.h"
@@ -19,27 +20,6 @@ namespace {
 
 // Long enough for a server that was started just before.
 constexpr double kFirstConnectionS = 5;
-
-// How far a recording has got. A leap in the stamps is a fault, and takes no
-// time.
-class RecordingClock {
- public:
-  void Advance(int64_t time_ns) {
-    constexpr double kLongestPauseS = 10;
-    if (!IsValidStamp(time_ns)) return;
-    const double step_s = latest_ns_ ? ToSeconds(time_ns - *latest_ns_) : 0;
-    const bool leaps = std::abs(step_s) > kLongestPauseS;
-    if (!leaps && step_s < 0) return;
-    if (!leaps) elapsed_s_ += step_s;
-    latest_ns_ = time_ns;
-  }
-
-  double elapsed_s() const { return elapsed_s_; }
-
- private:
-  std::optional<int64_t> latest_ns_;
-  double elapsed_s_ = 0;
-};
 
 std::string RobotNameOf(const std::string& recording) {
   std::error_code error;
@@ -77,7 +57,8 @@ class RecordingPlayer {
   RunFiles files_;  // The client's thread has it until the client goes.
   Uplink uplink_;
   FrameTimer timer_;
-  RecordingClock clock_;
+  ElapsedClock clock_;
+  double elapsed_s_ = 0;
   std::chrono::steady_clock::time_point began_;
   std::shared_ptr<MapRepository> maps_;
   std::unique_ptr<Client> client_;
@@ -160,14 +141,13 @@ absl::Status RecordingPlayer::Stream() {
     if (!next) return absl::OkStatus();
     const ImuSample* sample = std::get_if<ImuSample>(&*next);
     RecordedFrame* frame = std::get_if<RecordedFrame>(&*next);
-    if (sample != nullptr) {
-      clock_.Advance(sample->time_ns);
-    } else if (IsValidStamp(frame->time_ns)) {
-      clock_.Advance(frame->time_ns + recording_.rig().time_offset_ns);
+    if (const SteadyTime& time = recording_.steady_time(); time.in_order) {
+      elapsed_s_ = clock_.Advance(
+          time.time_ns + (frame ? recording_.rig().time_offset_ns : 0));
     }
     if (run_.realtime) {
       run_.control.SleepUntil(
-          began_ + std::chrono::nanoseconds(ToNanoseconds(clock_.elapsed_s())));
+          began_ + std::chrono::nanoseconds(ToNanoseconds(elapsed_s_)));
     }
     if (run_.control.stop_requested())
       return absl::CancelledError("interrupted");
@@ -207,7 +187,7 @@ absl::StatusOr<RunSummary> RecordingPlayer::Conclude(absl::Status outcome) {
   outcome.Update(session.status());
   summary.link = link;
   summary.session = std::move(session).value_or(SessionSummary{});
-  summary.recording_s = clock_.elapsed_s();
+  summary.recording_s = elapsed_s_;
   summary.wall_s =
       std::chrono::duration<double>(std::chrono::steady_clock::now() - began_)
           .count();
@@ -226,7 +206,8 @@ absl::StatusOr<RunSummary> RecordingPlayer::Conclude(absl::Status outcome) {
   }
   summary.outcome = outcome;
   if (!absl::IsUnavailable(outcome)) FetchMapOverview();
-  PILOTAGE_RETURN_IF_ERROR(files_.Commit(std::move(context_)));
+  PILOTAGE_RETURN_IF_ERROR(
+      files_.Commit(std::move(context_), recording_.calibration()));
   return summary;
 }
 
@@ -235,9 +216,10 @@ absl::StatusOr<RunSummary> RecordingPlayer::Conclude(absl::Status outcome) {
 absl::StatusOr<RunSummary> PlayRecording(const RecordingRun& run) {
   PILOTAGE_ASSIGN_OR_RETURN(
       const std::unique_ptr<Recording> recording,
-      Recording::Open(
-          run.recording,
-          {.calibration_files = run.calibration_files, .require_imu = true}));
+      Recording::Open(run.recording,
+                      {.calibration_files = run.calibration_files,
+                       .require_imu = true,
+                       .mask_files = run.mask_files}));
   PILOTAGE_ASSIGN_OR_RETURN(RunFiles files, RunFiles::Create(run.out));
   RecordingPlayer player(run, *recording, std::move(files));
   PILOTAGE_RETURN_IF_ERROR(player.ReadInputs());

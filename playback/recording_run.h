@@ -17,6 +17,7 @@ namespace pilotage {
 struct RecordingRun {
   std::string recording;
   std::vector<std::string> calibration_files;
+  std::vector<std::string> mask_files;
   std::string matches_file;
   std::string truth_file;  // For the report alone.
   std::string out;

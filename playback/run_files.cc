@@ -10,6 +10,22 @@
 #include "sensors/status_macros.h"
 
 namespace pilotage {
+namespace {
+
+constexpr size_t kMaxProtectionSamples = 20'000;
+
+nlohmann::ordered_json RadiusJson(const RunSummary& summary,
+                                  double ProtectionLevel::*radius) {
+  std::vector<double> radii;
+  for (const ProtectionLevel& level : summary.protection) {
+    radii.push_back(level.*radius);
+  }
+  const auto middle = radii.begin() + std::ssize(radii) / 2;
+  std::nth_element(radii.begin(), middle, radii.end());
+  return {{"p50", *middle}, {"max", summary.widest_protection.*radius}};
+}
+
+}  // namespace
 
 void RunSummary::AddWarning(const Warning& warning) {
   if (std::none_of(warnings.begin(), warnings.end(), [&](const Warning& old) {
@@ -54,6 +70,12 @@ std::string RunSummary::Json() const {
       recording_s > 0 ? 8 * static_cast<double>(link.sent_bytes) / recording_s
                       : 0;
   json["reconnects"] = link.reconnects;
+  json["protection_m"] = nullptr;
+  if (!protection.empty()) {
+    json["protection_m"] = {
+        {"horizontal", RadiusJson(*this, &ProtectionLevel::horizontal_m)},
+        {"vertical", RadiusJson(*this, &ProtectionLevel::vertical_m)}};
+  }
   if (!outcome.ok()) json["error"] = std::string(outcome.message());
   return json.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) +
          "\n";
@@ -72,6 +94,19 @@ absl::StatusOr<RunFiles> RunFiles::Create(const std::filesystem::path& folder) {
   return files;
 }
 
+void RunFiles::AddProtection(const ProtectionLevel& level) {
+  ProtectionLevel& widest = summary_.widest_protection;
+  widest = {std::max(widest.horizontal_m, level.horizontal_m),
+            std::max(widest.vertical_m, level.vertical_m)};
+  if (protected_frames_++ % protection_stride_ != 0) return;
+  std::vector<ProtectionLevel>& sample = summary_.protection;
+  sample.push_back(level);
+  if (sample.size() < kMaxProtectionSamples) return;
+  for (size_t i = 1; i < sample.size() / 2; ++i) sample[i] = sample[2 * i];
+  sample.resize(sample.size() / 2);
+  protection_stride_ *= 2;
+}
+
 void RunFiles::Add(const Estimate& estimate, std::optional<double> latency_s) {
   ++summary_.frames;
   ++summary_.frames_by_status[static_cast<size_t>(estimate.status)];
@@ -82,6 +117,8 @@ void RunFiles::Add(const Estimate& estimate, std::optional<double> latency_s) {
   for (const Warning& warning : estimate.warnings) {
     reported_codes_.insert(warning.code);
   }
+  if (estimate.protection) AddProtection(*estimate.protection);
+  if (estimate.calibration) estimated_rig_ = estimate.calibration;
   report_.Add(estimate, latency_s);
   tables_[kPoses].Append(PosesCsvRow(estimate));
 
@@ -96,7 +133,7 @@ void RunFiles::Add(const Estimate& estimate, std::optional<double> latency_s) {
   if (estimate.placement) write(kMap, estimate.placement->map_from_imu.pose);
 }
 
-absl::Status RunFiles::Commit(RunContext context) {
+absl::Status RunFiles::Commit(RunContext context, Calibration given) {
   for (AtomicFile& table : tables_) PILOTAGE_RETURN_IF_ERROR(table.Commit());
   PILOTAGE_RETURN_IF_ERROR(
       WriteFile(folder_ / "summary.json", summary_.Json()));
@@ -111,7 +148,17 @@ absl::Status RunFiles::Commit(RunContext context) {
     title[0] = absl::ascii_toupper(title[0]);
     context.stage_seconds.emplace_back(title, seconds);
   }
-  return WriteFile(folder_ / "report.html", report_.Html(context));
+  PILOTAGE_RETURN_IF_ERROR(
+      WriteFile(folder_ / "report.html", report_.Html(context)));
+  // An estimate that no reader would take must not cost the run its result.
+  if (estimated_rig_ && estimated_rig_->Validate().ok() &&
+      estimated_rig_->cameras.size() == given.rig.cameras.size()) {
+    const Rig masked = std::exchange(given.rig, *estimated_rig_);
+    for (size_t i = 0; i < masked.cameras.size(); ++i) {
+      given.rig.cameras[i].mask = masked.cameras[i].mask;
+    }
+  }
+  return WriteCalibration(folder_ / "calibration.yaml", given);
 }
 
 }  // namespace pilotage

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstdint>
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
@@ -12,6 +13,7 @@
 #include "absl/status/statusor.h"
 #include "client/client.h"
 #include "evaluation/report/run_report.h"
+#include "formats/calibration.h"
 #include "formats/files.h"
 #include "playback/latency.h"
 
@@ -32,6 +34,9 @@ struct RunSummary {
   ClientState link;
   SessionSummary session;  // With the recording's own faults too.
   absl::Status outcome;
+  // An even sample of the protection levels, and the widest of all.
+  std::vector<ProtectionLevel> protection;
+  ProtectionLevel widest_protection;
 
   int64_t FramesWith(TrackingStatus status) const {
     return frames_by_status[static_cast<size_t>(status)];
@@ -50,17 +55,23 @@ class RunFiles {
   // Add counts into this; the rest is for the caller to fill in.
   RunSummary& summary() { return summary_; }
 
-  absl::Status Commit(RunContext context);
+  // `given` is written back with the last estimate of its rig, if there was
+  // one.
+  absl::Status Commit(RunContext context, Calibration given);
 
  private:
   enum Table { kPoses, kMap, kLocal, kOdometry };
 
   RunFiles() = default;
+  void AddProtection(const ProtectionLevel& level);
 
   std::filesystem::path folder_;
   std::vector<AtomicFile> tables_;
   std::optional<int64_t> last_pose_ns_;
   std::set<std::string> reported_codes_;  // Those that estimates carried.
+  std::shared_ptr<const Rig> estimated_rig_;
+  int64_t protected_frames_ = 0;
+  int64_t protection_stride_ = 1;
   RunSummary summary_;
   RunReport report_;
 };

@@ -12,6 +12,7 @@
 #include "cli/robots/commands.h"
 #include "cli/robots/stop_signal.h"
 #include "estimator/options.h"
+#include "formats/mask.h"
 #include "playback/recording_run.h"
 #include "sensors/status_macros.h"
 
@@ -166,6 +167,7 @@ void AddLocalizeCommand(Command& root) {
               "NAME or NAME@VERSION. Without it, plain odometry.")
       .Option("--calib", &run.calibration_files,
               "A calibration file, in place of the recording's own.")
+      .Option("--mask", &run.mask_files, kMaskHelp)
       .Option("--matches", &run.matches_file,
               "Your own matches with the map's keyframes.")
       .Option("--filter", &run.filter,

@@ -76,13 +76,12 @@ void AddTimingSection(const RunPlots& plots, const RunContext& context,
 
 void AddWarningSection(
     const std::map<std::string, RunReport::RepeatedWarning>& raised,
-    const std::vector<Warning>& others, int64_t start_ns, Page* page) {
+    const std::vector<Warning>& others, Page* page) {
   ReportRows rows = {{"Code", "What is wrong", "First at", "Raised"}};
   for (const auto& [code, warning] : raised) {
-    rows.push_back(
-        {code, warning.message,
-         absl::StrFormat("%.1f s", ToSeconds(warning.time_ns - start_ns)),
-         absl::StrCat(warning.count, "×")});
+    rows.push_back({code, warning.message,
+                    absl::StrFormat("%.1f s", warning.elapsed_s),
+                    absl::StrCat(warning.count, "×")});
   }
   for (const Warning& warning : others) {
     if (raised.contains(warning.code)) continue;
@@ -99,6 +98,7 @@ void AddWarningSection(
 }  // namespace
 
 void RunReport::Add(const Estimate& estimate, std::optional<double> latency_s) {
+  elapsed_s_ = clock_.Advance(estimate.time_ns);
   ++frames_by_status_[static_cast<int>(estimate.status)];
   last_reason_ =
       absl::StrCat(StatusName(estimate.status),
@@ -106,7 +106,7 @@ void RunReport::Add(const Estimate& estimate, std::optional<double> latency_s) {
   for (const Warning& warning : estimate.warnings) {
     if (warnings_.size() < kMaxWarningCodes) {
       warnings_.try_emplace(warning.code,
-                            RepeatedWarning{warning.message, estimate.time_ns});
+                            RepeatedWarning{warning.message, elapsed_s_});
     }
     if (warnings_.contains(warning.code)) ++warnings_[warning.code].count;
   }
@@ -117,7 +117,9 @@ void RunReport::Add(const Estimate& estimate, std::optional<double> latency_s) {
                 .status = estimate.status,
                 .tracks = estimate.tracks,
                 .map_matches = std::exchange(most_matches_, 0),
-                .latency_s = latency_s};
+                .latency_s = latency_s,
+                .protection = estimate.protection,
+                .elapsed_s = elapsed_s_};
   if (estimate.motion) sample.local_from_imu = estimate.motion->local_from_imu;
   if (estimate.placement)
     sample.map_from_imu = estimate.placement->map_from_imu;
@@ -137,22 +139,24 @@ std::string RunReport::Html(const RunContext& context) const {
   page.AddParagraph(DescribeRun(context));
   if (samples_.empty()) {
     page.AddParagraph("No frame was answered.");
-    AddWarningSection(warnings_, context.warnings, 0, &page);
+    AddWarningSection(warnings_, context.warnings, &page);
     return page.Html();
   }
 
   const RunPlots plots(samples_, context);
-  const int64_t start_ns = samples_.front().time_ns;
   std::vector<Headline> headlines = {
       {"Frames", absl::StrCat(frames_)},
-      {"Duration", absl::StrFormat("%.1f s", ToSeconds(samples_.back().time_ns -
-                                                       start_ns))},
+      {"Duration", absl::StrFormat("%.1f s", elapsed_s_)},
       {"Localized",
        PercentOf(
            frames_by_status_[static_cast<int>(TrackingStatus::kLocalized)],
            frames_)}};
   for (const Headline& headline : AccuracyHeadlines(plots.Pairs())) {
     headlines.push_back(headline);
+  }
+  if (const std::optional<double> share = plots.ShareProtected()) {
+    headlines.push_back(
+        {"Within protection level", absl::StrFormat("%.1f%%", 100 * *share)});
   }
   page.AddHeadlines(headlines);
   page.AddPlots({plots.FromAbove()});
@@ -168,9 +172,10 @@ std::string RunReport::Html(const RunContext& context) const {
   if (!context.truth.empty()) AddErrorSection(plots, &page);
   page.AddHeading("Uncertainty and matches");
   page.AddPlots(plots.Uncertainty());
+  page.AddPlots(plots.Protection());
   page.AddPlots(plots.TracksAndMatches());
   AddTimingSection(plots, context, frames_, &page);
-  AddWarningSection(warnings_, context.warnings, start_ns, &page);
+  AddWarningSection(warnings_, context.warnings, &page);
   return page.Html();
 }
 

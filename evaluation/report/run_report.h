@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "evaluation/report/elapsed_clock.h"
 #include "mapstore/map_info.h"
 #include "sensors/estimate.h"
 #include "sensors/time.h"
@@ -44,16 +45,20 @@ class RunReport {
     int tracks = 0;
     int map_matches = 0;  // The most since the previous sample.
     std::optional<double> latency_s;
+    std::optional<ProtectionLevel> protection;
+    double elapsed_s = 0;
   };
 
   struct RepeatedWarning {
     std::string message;  // The first.
-    int64_t time_ns = 0;
+    double elapsed_s = 0;
     int64_t count = 0;
   };
 
  private:
   std::vector<Sample> samples_;
+  ElapsedClock clock_;
+  double elapsed_s_ = 0;
   int64_t stride_ = 1;
   int64_t frames_ = 0;
   int most_matches_ = 0;

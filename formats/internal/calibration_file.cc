@@ -1,354 +1,245 @@
 #include "formats/internal/calibration_file.h"
 
-#include <algorithm>
-#include <cmath>
 #include <utility>
 
-#include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "formats/internal/calibration_keys.h"
+#include "formats/internal/calibration_lens.h"
 #include "formats/internal/input_file.h"
-#include "formats/internal/numbers.h"
-#include "formats/internal/yaml.h"
 #include "geometry/rotation.h"
 #include "sensors/status_macros.h"
-#include "sensors/time.h"
 
 namespace pilotage {
 namespace {
 
-// Lower case, letters and digits only: "Radial-Tangential" and "plumb_bob".
-std::string Keyword(const YamlNode& node) {
-  std::string word = absl::AsciiStrToLower(node.text);
-  std::erase_if(word, [](char c) { return !absl::ascii_isalnum(c); });
-  return word;
-}
-
-std::optional<Projection> ProjectionNamed(const std::string& word) {
-  if (word == "pinhole") return Projection::kPinhole;
-  if (word == "omni") return Projection::kOmni;
-  if (word == "ds" || word == "doublesphere") return Projection::kDoubleSphere;
-  if (word == "eucm") return Projection::kExtendedUnified;
-  return std::nullopt;
-}
-
-std::optional<Distortion> DistortionNamed(const std::string& word) {
-  if (word == "none") return Distortion::kNone;
-  if (word == "radtan" || word == "radialtangential" || word == "plumbbob" ||
-      word == "rationalpolynomial") {
-    return Distortion::kRadialTangential;
-  }
-  if (word == "equidistant" || word == "equi") return Distortion::kEquidistant;
-  if (word == "fov") return Distortion::kFov;
-  return std::nullopt;
-}
+// Far more than are used, so that the merger can say which are not.
+constexpr int kMaxCamerasRead = 8;
 
 class CalibrationParser {
  public:
-  explicit CalibrationParser(std::filesystem::path path)
-      : path_(std::move(path)) {}
+  CalibrationParser(const std::filesystem::path& path, const YamlNode& root)
+      : root_(root), keys_(path, root), file_{.path = path} {}
 
-  absl::StatusOr<CalibrationFile> Parse(const YamlNode& root);
+  absl::StatusOr<CalibrationFile> Parse();
 
  private:
-  absl::Status Error(const YamlNode& node, absl::string_view what) const {
-    return absl::InvalidArgumentError(absl::StrCat(
-        path_.string(), ", line ", node.line, ": ",
-        node.key.empty() ? "" : absl::StrCat(node.key, ": "), what));
+  absl::Status ParseNested();
+  absl::Status ParseFlat();
+  absl::StatusOr<CameraEntry> ReadCamera();
+  absl::Status ReadLensFile(const YamlNode& name, CameraEntry& entry);
+  absl::Status ReadOptics(CameraEntry& entry);
+  absl::Status ReadExtrinsics(CameraEntry& entry);
+  absl::Status ReadStereo(CameraEntry& entry);
+  absl::Status ReadTiming(CameraEntry& entry);
+  absl::Status ReadSigmas(CameraEntry& entry);
+
+  std::filesystem::path Beside(const std::string& name) const {
+    return keys_.path().parent_path() / name;
   }
 
-  absl::StatusOr<const YamlNode*> Need(const YamlNode& sensor,
-                                       const char* key) const {
-    if (const YamlNode* node = sensor.Find(key)) return node;
-    return Error(sensor, absl::StrCat("the key ", key, " is missing"));
-  }
-
-  absl::Status AppendNumbers(const YamlNode& node, const YamlNode& named,
-                             std::vector<double>& values);
-  absl::StatusOr<std::vector<double>> Numbers(const YamlNode& node);
-  absl::StatusOr<std::optional<Pose>> Transform(const YamlNode* node);
-  absl::StatusOr<MountingSigma> Mounting(const YamlNode& node);
-  absl::Status ReadIntrinsics(const YamlNode& sensor, Camera& lens);
-  absl::Status ReadDistortion(const YamlNode& sensor, Camera& lens);
-  absl::StatusOr<Camera> Lens(const YamlNode& sensor);
-  absl::StatusOr<CameraEntry> CameraSensor(const YamlNode& sensor);
-  absl::StatusOr<ImuNoise> Noise(const YamlNode& sensor);
-  absl::Status ReadImu(const YamlNode& sensor);
-
-  std::filesystem::path path_;
-  NumberReader numbers_;
+  const YamlNode& root_;
+  CalibrationKeys keys_;
   CalibrationFile file_;
 };
 
-absl::Status CalibrationParser::AppendNumbers(const YamlNode& node,
-                                              const YamlNode& named,
-                                              std::vector<double>& values) {
-  for (const YamlNode& child : node.children) {
-    PILOTAGE_RETURN_IF_ERROR(AppendNumbers(child, named, values));
+// Only its lens is read, so files cannot include each other in a circle.
+absl::Status CalibrationParser::ReadLensFile(const YamlNode& name,
+                                             CameraEntry& entry) {
+  const std::filesystem::path path = Beside(name.text);
+  if (!IsFile(path)) {
+    return keys_.Error(name,
+                       absl::StrCat("there is no file ", Quoted(name.text),
+                                    " beside this one"));
   }
-  if (node.children.empty() && (&node != &named || !node.text.empty())) {
-    const absl::StatusOr<double> value = numbers_.Finite(node.text);
-    if (!value.ok()) return Error(named, value.status().message());
-    values.push_back(*value);
+  PILOTAGE_ASSIGN_OR_RETURN(const YamlNode root, ReadYaml(path));
+  CalibrationKeys keys(path, root);
+  PILOTAGE_ASSIGN_OR_RETURN(entry.lens, ReadLens(keys));
+  for (Warning& note : keys.TakeNotes()) {
+    file_.warnings.push_back(std::move(note));
+  }
+  file_.included.push_back(path);
+  return absl::OkStatus();
+}
+
+absl::Status CalibrationParser::ReadOptics(CameraEntry& entry) {
+  if (const std::optional<std::string> mask = keys_.Text("mask")) {
+    entry.mask = mask->empty() ? "" : Beside(*mask);
+  }
+  if (const YamlNode* name = keys_.Find("lens_file")) {
+    return ReadLensFile(*name, entry);
+  }
+  // The second camera of a rectified pair is the first one, moved sideways.
+  if (!keys_.Find("parameter", "fx") && file_.chain.contains(0) &&
+      (keys_.Has("baseline") || keys_.Has("baseline_times_fx"))) {
+    entry.lens = file_.chain[0].lens;
+    return absl::OkStatus();
+  }
+  for (const char* field :
+       {"camera_model", "intrinsics", "distortion_model", "resolution"}) {
+    if (!keys_.Has(field) && keys_.dialect().nested) continue;
+    PILOTAGE_ASSIGN_OR_RETURN(entry.lens, ReadLens(keys_));
+    break;
   }
   return absl::OkStatus();
 }
 
-// A number, a list, a list of rows, or OpenCV's {rows, cols, data}.
-absl::StatusOr<std::vector<double>> CalibrationParser::Numbers(
-    const YamlNode& node) {
-  const YamlNode* data = node.Find("data");
-  std::vector<double> values;
-  PILOTAGE_RETURN_IF_ERROR(AppendNumbers(data ? *data : node, node, values));
-  return values;
-}
-
-absl::StatusOr<std::optional<Pose>> CalibrationParser::Transform(
-    const YamlNode* node) {
-  if (node == nullptr) return std::nullopt;
-  PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> v, Numbers(*node));
-  if (v.size() != 12 && v.size() != 16) {
-    return Error(
-        *node, absl::StrCat("has ", v.size(), " numbers; need a 4 x 4 matrix"));
+absl::Status CalibrationParser::ReadExtrinsics(CameraEntry& entry) {
+  // In this mode VINS is told that the transform is unknown.
+  PILOTAGE_ASSIGN_OR_RETURN(const auto mode, keys_.Number("extrinsic_mode"));
+  if (mode == 2) return absl::OkStatus();
+  PILOTAGE_ASSIGN_OR_RETURN(entry.body_from_cam, keys_.Transform("T_BS"));
+  PILOTAGE_ASSIGN_OR_RETURN(entry.imu_from_cam, keys_.Transform("T_imu_cam"));
+  PILOTAGE_ASSIGN_OR_RETURN(const auto rotation, keys_.Rotation("R_imu_cam"));
+  if (rotation) {
+    PILOTAGE_ASSIGN_OR_RETURN(const auto* node, keys_.Need("p_imu_cam"));
+    PILOTAGE_ASSIGN_OR_RETURN(const auto p, keys_.Numbers(*node, 3));
+    entry.imu_from_cam = Pose{*rotation, {p[0], p[1], p[2]}};
   }
-  if (v.size() == 16 && std::abs(v[12]) + std::abs(v[13]) + std::abs(v[14]) +
-                                std::abs(v[15] - 1) >
-                            1e-6) {
-    return Error(*node,
-                 "its last row is not 0 0 0 1; if the translation is there, "
-                 "transpose the matrix");
-  }
-  Eigen::Matrix3d matrix;
-  matrix << v[0], v[1], v[2], v[4], v[5], v[6], v[8], v[9], v[10];
-  const double skew =
-      (matrix.transpose() * matrix - Eigen::Matrix3d::Identity()).norm();
-  // Rounding to one decimal stays below this; a wrong sign or digit does not.
-  if (!(skew < 0.2)) {
-    return Error(*node,
-                 "its upper left 3 x 3 is no rotation, even a rounded one; "
-                 "look for a wrong sign or digit");
-  }
-  if (matrix.determinant() < 0) {
-    return Error(*node,
-                 "its rotation is a mirror image; one axis has the wrong "
-                 "sign, or two are swapped");
-  }
-  if (skew > 1e-3) {
-    file_.warnings.push_back(
-        {"rotation_mended",
-         std::string(Error(*node,
-                           "the rotation was rounded, and the nearest "
-                           "exact one is used; give more digits")
-                         .message())});
-  }
-  return Pose{NearestRotation(matrix), {v[3], v[7], v[11]}};
-}
-
-absl::StatusOr<MountingSigma> CalibrationParser::Mounting(
-    const YamlNode& node) {
-  PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> values, Numbers(node));
-  if (values.size() != 2) return Error(node, "need [metres, degrees]");
-  const MountingSigma sigma{values[0], values[1] * kRadiansPerDegree};
-  if (const absl::Status status = sigma.Validate(); !status.ok()) {
-    return Error(node, status.message());
-  }
-  return sigma;
-}
-
-absl::Status CalibrationParser::ReadIntrinsics(const YamlNode& sensor,
-                                               Camera& lens) {
-  PILOTAGE_ASSIGN_OR_RETURN(const auto* model, Need(sensor, "camera_model"));
-  const std::optional<Projection> projection = ProjectionNamed(Keyword(*model));
-  if (!projection) {
-    return Error(*model, absl::StrCat("unknown model ", Quoted(model->text),
-                                      "; need pinhole, omni, ds or eucm"));
-  }
-  lens.projection = *projection;
-  std::vector<double*> targets;
-  if (*projection == Projection::kOmni) targets = {&lens.xi};
-  if (*projection == Projection::kDoubleSphere) {
-    targets = {&lens.xi, &lens.alpha};
-  }
-  if (*projection == Projection::kExtendedUnified) {
-    targets = {&lens.alpha, &lens.beta};
-  }
-  for (double* target : {&lens.fx, &lens.fy, &lens.cx, &lens.cy}) {
-    targets.push_back(target);
-  }
-  PILOTAGE_ASSIGN_OR_RETURN(const auto* node, Need(sensor, "intrinsics"));
-  PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> values, Numbers(*node));
-  if (values.size() != targets.size()) {
-    return Error(
-        *node, absl::StrCat("has ", values.size(), " numbers; ",
-                            KalibrName(*projection), " needs ", targets.size(),
-                            ", ending in fu fv pu pv"));
-  }
-  for (size_t i = 0; i < values.size(); ++i) *targets[i] = values[i];
-  return absl::OkStatus();
-}
-
-absl::Status CalibrationParser::ReadDistortion(const YamlNode& sensor,
-                                               Camera& lens) {
-  PILOTAGE_ASSIGN_OR_RETURN(const auto* model,
-                            Need(sensor, "distortion_model"));
-  const std::optional<Distortion> distortion = DistortionNamed(Keyword(*model));
-  if (!distortion) {
-    return Error(*model,
-                 absl::StrCat("unknown model ", Quoted(model->text),
-                              "; need radtan, equidistant, fov or none"));
-  }
-  lens.distortion = *distortion;
-  const YamlNode* node = sensor.Find("distortion_coefficients");
-  if (node == nullptr) node = sensor.Find("distortion_coeffs");
-  std::vector<double> values;
-  if (node != nullptr) {
-    PILOTAGE_ASSIGN_OR_RETURN(values, Numbers(*node));
-  }
-  const size_t needed = *distortion == Distortion::kNone  ? 0
-                        : *distortion == Distortion::kFov ? 1
-                                                          : 4;
-  const bool longer = *distortion == Distortion::kRadialTangential &&
-                      (values.size() == 5 || values.size() == 8);
-  while (!longer && values.size() > needed && values.back() == 0) {
-    values.pop_back();
-  }
-  if (!longer && values.size() != needed) {
-    return Error(node ? *node : *model,
-                 absl::StrCat(KalibrName(*distortion), " needs ", needed,
-                              " distortion_coeffs, not ", values.size()));
-  }
-  std::copy(values.begin(), values.end(), lens.coefficients.begin());
-  return absl::OkStatus();
-}
-
-absl::StatusOr<Camera> CalibrationParser::Lens(const YamlNode& sensor) {
-  Camera lens;
-  PILOTAGE_RETURN_IF_ERROR(ReadIntrinsics(sensor, lens));
-  PILOTAGE_RETURN_IF_ERROR(ReadDistortion(sensor, lens));
-  PILOTAGE_ASSIGN_OR_RETURN(const auto* node, Need(sensor, "resolution"));
-  PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> size, Numbers(*node));
-  if (size.size() != 2 || std::any_of(size.begin(), size.end(), [](double n) {
-        return n != std::floor(n) || std::abs(n) > 1e9;
-      })) {
-    return Error(*node, "need [width, height] in whole pixels");
-  }
-  lens.width = static_cast<int>(size[0]);
-  lens.height = static_cast<int>(size[1]);
-  if (const absl::Status status = lens.Validate(); !status.ok()) {
-    return Error(sensor, status.message());
-  }
-  return lens;
-}
-
-absl::StatusOr<CameraEntry> CalibrationParser::CameraSensor(
-    const YamlNode& sensor) {
-  CameraEntry entry = {.path = path_};
-  if (sensor.Find("camera_model") || sensor.Find("intrinsics") ||
-      sensor.Find("distortion_model") || sensor.Find("resolution")) {
-    PILOTAGE_ASSIGN_OR_RETURN(entry.lens, Lens(sensor));
-  }
-  PILOTAGE_ASSIGN_OR_RETURN(entry.imu_from_cam,
-                            Transform(sensor.Find("T_imu_cam")));
   PILOTAGE_ASSIGN_OR_RETURN(const std::optional<Pose> cam_from_imu,
-                            Transform(sensor.Find("T_cam_imu")));
-  if (cam_from_imu) {
-    if (entry.imu_from_cam &&
-        PoseDifference(*entry.imu_from_cam * *cam_from_imu, {}).norm() > 0.01) {
-      return Error(sensor,
-                   "T_cam_imu is not the inverse of T_imu_cam; keep one");
-    }
-    entry.imu_from_cam = cam_from_imu->Inverse();
+                            keys_.Transform("T_cam_imu"));
+  if (!cam_from_imu) return absl::OkStatus();
+  if (entry.imu_from_cam &&
+      PoseDifference(*entry.imu_from_cam * *cam_from_imu, {}).norm() > 0.01) {
+    return keys_.Error(keys_.sensor(),
+                       "T_cam_imu is not the inverse of T_imu_cam; keep one");
   }
-  PILOTAGE_ASSIGN_OR_RETURN(entry.body_from_cam,
-                            Transform(sensor.Find("T_BS")));
+  entry.imu_from_cam = cam_from_imu->Inverse();
+  return absl::OkStatus();
+}
+
+absl::Status CalibrationParser::ReadStereo(CameraEntry& entry) {
   PILOTAGE_ASSIGN_OR_RETURN(entry.cam_from_previous,
-                            Transform(sensor.Find("T_cn_cnm1")));
-  if (const YamlNode* sigma = sensor.Find("mounting_sigma")) {
-    PILOTAGE_ASSIGN_OR_RETURN(entry.mounting_sigma, Mounting(*sigma));
+                            keys_.Transform("T_cn_cnm1"));
+  PILOTAGE_ASSIGN_OR_RETURN(auto previous_from_cam,
+                            keys_.Transform("T_cnm1_cn"));
+  PILOTAGE_ASSIGN_OR_RETURN(auto baseline_m, keys_.Number("baseline"));
+  PILOTAGE_ASSIGN_OR_RETURN(const auto product,
+                            keys_.Number("baseline_times_fx"));
+  if (product && entry.lens) baseline_m = *product / entry.lens->fx;
+  if (baseline_m && !previous_from_cam) {
+    previous_from_cam = Pose{.translation = {*baseline_m, 0, 0}};
   }
-  if (const YamlNode* shift = sensor.Find("timeshift_cam_imu")) {
-    const absl::StatusOr<Decimal> seconds = numbers_.Exact(shift->text);
-    if (!seconds.ok()) return Error(*shift, seconds.status().message());
-    entry.time_offset_ns = seconds->Scaled(kSecondPower);
-    if (!entry.time_offset_ns || !IsValidStamp(*entry.time_offset_ns)) {
-      return Error(*shift, "too large; need seconds");
-    }
+  if (previous_from_cam) entry.cam_from_previous = previous_from_cam->Inverse();
+  if (const YamlNode* node = keys_.Find("projection_matrix")) {
+    PILOTAGE_ASSIGN_OR_RETURN(const auto projection, keys_.Numbers(*node, 12));
+    PILOTAGE_ASSIGN_OR_RETURN(const auto rotation,
+                              keys_.Rotation("rectification_matrix"));
+    entry.rectified_from_cam =
+        RectifiedFromCam(rotation.value_or(Eigen::Quaterniond::Identity()),
+                         std::span(projection).first<12>());
   }
-  if (const YamlNode* topic = sensor.Find("rostopic"))
-    entry.topic = topic->text;
+  return absl::OkStatus();
+}
+
+absl::Status CalibrationParser::ReadTiming(CameraEntry& entry) {
+  PILOTAGE_ASSIGN_OR_RETURN(
+      entry.time_offset_ns,
+      keys_.Has("timeshift_ns")
+          ? keys_.Nanoseconds("timeshift_ns", kNanosecondPower)
+          : keys_.Nanoseconds("timeshift_cam_imu", kSecondPower));
+  PILOTAGE_ASSIGN_OR_RETURN(entry.line_delay_s, keys_.Number("line_delay"));
+  PILOTAGE_ASSIGN_OR_RETURN(const auto rolls, keys_.Number("rolling_shutter"));
+  PILOTAGE_ASSIGN_OR_RETURN(const auto readout_s, keys_.Number("readout"));
+  if (readout_s && entry.lens && rolls != 0) {
+    entry.line_delay_s = *readout_s / entry.lens->height;
+  }
+  return absl::OkStatus();
+}
+
+absl::Status CalibrationParser::ReadSigmas(CameraEntry& entry) {
+  PILOTAGE_ASSIGN_OR_RETURN(entry.time_offset_sigma_s,
+                            keys_.Number("timeshift_sigma"));
+  PILOTAGE_ASSIGN_OR_RETURN(entry.line_delay_sigma_s,
+                            keys_.Number("line_delay_sigma"));
+  if (const YamlNode* node = keys_.Find("lens_sigma")) {
+    PILOTAGE_ASSIGN_OR_RETURN(const auto v, keys_.Numbers(*node, kLensSize));
+    entry.lens_sigma = LensVector(v.data());
+  }
+  const YamlNode* node = keys_.Find("mounting_sigma");
+  if (node == nullptr) return absl::OkStatus();
+  PILOTAGE_ASSIGN_OR_RETURN(const auto values, keys_.Numbers(*node));
+  if (values.size() != 2) return keys_.Error(*node, "need [metres, degrees]");
+  entry.mounting_sigma = {values[0], values[1] * kRadiansPerDegree};
+  const absl::Status status = entry.mounting_sigma->Validate();
+  return status.ok() ? status : keys_.Error(*node, status.message());
+}
+
+absl::StatusOr<CameraEntry> CalibrationParser::ReadCamera() {
+  CameraEntry entry = {.path = keys_.path(), .topic = keys_.Text("rostopic")};
+  PILOTAGE_RETURN_IF_ERROR(ReadOptics(entry));
+  PILOTAGE_RETURN_IF_ERROR(ReadExtrinsics(entry));
+  PILOTAGE_RETURN_IF_ERROR(ReadStereo(entry));
+  PILOTAGE_RETURN_IF_ERROR(ReadTiming(entry));
+  PILOTAGE_RETURN_IF_ERROR(ReadSigmas(entry));
   return entry;
 }
 
-absl::StatusOr<ImuNoise> CalibrationParser::Noise(const YamlNode& sensor) {
-  ImuNoise noise;
-  for (const auto& [key, target] :
-       {std::pair{"gyroscope_noise_density", &noise.gyro_density},
-        std::pair{"gyroscope_random_walk", &noise.gyro_walk},
-        std::pair{"accelerometer_noise_density", &noise.accel_density},
-        std::pair{"accelerometer_random_walk", &noise.accel_walk}}) {
-    PILOTAGE_ASSIGN_OR_RETURN(const YamlNode* node, Need(sensor, key));
-    PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> values, Numbers(*node));
-    if (values.size() != 1 || values[0] < 0 || values[0] > 1e3) {
-      return Error(*node, "need one number from 0 to 1000");
+// A file of one sensor has its keys at the top.
+absl::Status CalibrationParser::ParseNested() {
+  for (const YamlNode& sensor : root_.children) {
+    int index = 0;
+    if (absl::StartsWithIgnoreCase(sensor.key, "cam") &&
+        absl::SimpleAtoi(sensor.key.substr(3), &index) && index >= 0) {
+      keys_.Select(sensor, index);
+      PILOTAGE_ASSIGN_OR_RETURN(CameraEntry entry, ReadCamera());
+      file_.chain[index] = std::move(entry);
     }
-    *target = values[0];
   }
-  return noise;
+  keys_.Select(root_);
+  if (keys_.Has("intrinsics") || keys_.Has("camera_model")) {
+    if (!file_.chain.empty()) {
+      return keys_.Error(root_,
+                         "a camera's keys must be indented below its cam0:");
+    }
+    PILOTAGE_ASSIGN_OR_RETURN(file_.lone_camera, ReadCamera());
+  }
+  if (!keys_.Has("gyroscope_noise_density") &&
+      !keys_.Has("accelerometer_noise_density")) {
+    const YamlNode* imu = root_.Find("imu0");
+    if (imu == nullptr) return absl::OkStatus();
+    keys_.Select(*imu);
+  }
+  PILOTAGE_ASSIGN_OR_RETURN(file_.imu, ReadImuEntry(keys_));
+  return file_.imu ? absl::OkStatus()
+                   : keys_.Need("gyroscope_noise_density").status();
 }
 
-absl::Status CalibrationParser::ReadImu(const YamlNode& sensor) {
-  if (const YamlNode* topic = sensor.Find("rostopic")) {
-    file_.imu.topic = topic->text;
-    if (sensor.children.size() == 1) return absl::OkStatus();
+absl::Status CalibrationParser::ParseFlat() {
+  if (const YamlNode* node = keys_.Find("rectifies_itself")) {
+    return keys_.Error(*node,
+                       "these settings are of images that ORB-SLAM rectifies "
+                       "itself; give those of version 1.0, with Camera1, "
+                       "Camera2 and Stereo.T_c1_c2");
   }
-  PILOTAGE_ASSIGN_OR_RETURN(file_.imu.noise, Noise(sensor));
-  PILOTAGE_ASSIGN_OR_RETURN(file_.imu.body_from_imu,
-                            Transform(sensor.Find("T_BS")));
-  bool scaled = sensor.Find("gyroscopes") || sensor.Find("accelerometers");
-  for (const char* key : {"Tw", "Ta"}) {
-    if (const YamlNode* node = sensor.Find(key)) {
-      PILOTAGE_ASSIGN_OR_RETURN(const std::vector<double> scale,
-                                Numbers(*node));
-      scaled |= scale != std::vector<double>{1, 0, 0, 0, 1, 0, 0, 0, 1};
+  PILOTAGE_ASSIGN_OR_RETURN(auto count, keys_.Number("camera_count"));
+  // A depth camera's baseline is that of no second image.
+  if (keys_.Find("depth_camera")) count = 1;
+  for (int index = 0; index < kMaxCamerasRead; ++index) {
+    keys_.Select(root_, index);
+    if (index > 0 &&
+        (!keys_.Has("camera") || index >= count.value_or(kMaxCamerasRead))) {
+      break;
     }
+    PILOTAGE_ASSIGN_OR_RETURN(CameraEntry entry, ReadCamera());
+    file_.chain[index] = std::move(entry);
   }
-  if (scaled) {
-    file_.warnings.push_back(
-        {"imu_scale_ignored",
-         absl::StrCat(path_.string(),
-                      ": the IMU's scale and misalignment are not applied; "
-                      "correct the samples in the driver if they are large")});
+  keys_.Select(root_);
+  PILOTAGE_ASSIGN_OR_RETURN(file_.imu, ReadImuEntry(keys_));
+  // A lens alone may be that of either camera.
+  if (file_.chain.size() == 1 && !file_.chain[0].has_extrinsics() &&
+      !file_.imu) {
+    file_.lone_camera = std::exchange(file_.chain, {})[0];
   }
   return absl::OkStatus();
 }
 
-absl::StatusOr<CalibrationFile> CalibrationParser::Parse(const YamlNode& root) {
-  for (const YamlNode& sensor : root.children) {
-    int index = 0;
-    if (absl::StartsWithIgnoreCase(sensor.key, "cam") &&
-        absl::SimpleAtoi(sensor.key.substr(3), &index) && index >= 0) {
-      PILOTAGE_ASSIGN_OR_RETURN(file_.chain[index], CameraSensor(sensor));
-    }
-  }
-  if (root.Find("intrinsics") || root.Find("camera_model")) {
-    if (!file_.chain.empty()) {
-      return Error(root, "a camera's keys must be indented below its cam0:");
-    }
-    PILOTAGE_ASSIGN_OR_RETURN(file_.lone_camera, CameraSensor(root));
-  }
-  const YamlNode* imu = root.Find("imu0");
-  if (root.Find("gyroscope_noise_density") ||
-      root.Find("accelerometer_noise_density")) {
-    imu = &root;
-  }
-  if (imu != nullptr) {
-    PILOTAGE_RETURN_IF_ERROR(ReadImu(*imu));
-  } else if (file_.chain.empty() && !file_.lone_camera) {
-    return FileError(
-        path_,
-        "describes no camera and no IMU; need Kalibr's camchain or "
-        "IMU file, or EuRoC's sensor.yaml");
+absl::StatusOr<CalibrationFile> CalibrationParser::Parse() {
+  PILOTAGE_RETURN_IF_ERROR(keys_.dialect().nested ? ParseNested()
+                                                  : ParseFlat());
+  for (Warning& note : keys_.TakeNotes()) {
+    file_.warnings.push_back(std::move(note));
   }
   return std::move(file_);
 }
@@ -358,7 +249,7 @@ absl::StatusOr<CalibrationFile> CalibrationParser::Parse(const YamlNode& root) {
 absl::StatusOr<CalibrationFile> ReadCalibrationFile(
     const std::filesystem::path& path) {
   PILOTAGE_ASSIGN_OR_RETURN(const YamlNode root, ReadYaml(path));
-  return CalibrationParser(path).Parse(root);
+  return CalibrationParser(path, root).Parse();
 }
 
 }  // namespace pilotage

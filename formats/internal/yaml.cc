@@ -1,24 +1,28 @@
 #include "formats/internal/yaml.h"
 
+#include <yaml-cpp/eventhandler.h>
 #include <yaml-cpp/yaml.h>
 
 #include <algorithm>
 #include <set>
+#include <sstream>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "formats/internal/line_reader.h"
+#include "formats/internal/xml.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
 namespace {
 
 constexpr size_t kMaxYamlBytes = 1 << 20;
-constexpr int kMaxYamlDepth = 32;
-constexpr int kMaxYamlValues = 100'000;
+constexpr int kMaxYamlDocuments = 32;
 
 // A mark between documents, or a sentence at the margin. A line that may be a
 // key without its colon stays, and is refused: keys have underscores or are one
@@ -29,6 +33,18 @@ bool IsTitleOrNote(std::string_view line) {
   return absl::ascii_isalpha(line[0]) &&
          words.find(' ') != std::string_view::npos &&
          words.find_first_of(":[]{}=_/") == std::string_view::npos;
+}
+
+// OpenCV needs no space after a key's colon, and YAML does.
+void SpaceAfterKey(std::string& line) {
+  const size_t start = line.find_first_not_of(" \t");
+  if (start == std::string::npos || !absl::ascii_isalpha(line[start])) return;
+  size_t end = start;
+  while (absl::ascii_isalnum(line[end]) || line[end] == '_' ||
+         line[end] == '.') {
+    ++end;
+  }
+  if (line[end] == ':' && line[end + 1] != ' ') line.insert(end + 1, " ");
 }
 
 // Lines are blanked and never removed, so that their numbers hold.
@@ -42,6 +58,7 @@ absl::StatusOr<std::string> ReadYamlText(const std::filesystem::path& path) {
     std::string line = FoldTypography(lines.line());
     if (IsRemark(line) || IsTitleOrNote(line)) line.clear();
     std::erase(line, '\0');
+    SpaceAfterKey(line);
     absl::StrAppend(&text, absl::StrReplaceAll(line, {{"\t", "  "}}), "\n");
   }
   return FileError(path, "larger than the limit of 1 MiB for a YAML file");
@@ -75,6 +92,52 @@ void CopyYaml(const YAML::Node& source, int depth, int& values, size_t& bytes,
   }
 }
 
+class IgnoreYamlEvents : public YAML::EventHandler {
+  using Mark = const YAML::Mark&;
+  using Text = const std::string&;
+  using Style = YAML::EmitterStyle::value;
+
+  void OnDocumentStart(Mark mark) override { start = mark; }
+  void OnDocumentEnd() override {}
+  void OnNull(Mark, YAML::anchor_t) override {}
+  void OnAlias(Mark, YAML::anchor_t) override {}
+  void OnScalar(Mark, Text, YAML::anchor_t, Text) override {}
+  void OnSequenceStart(Mark, Text, YAML::anchor_t, Style) override {}
+  void OnSequenceEnd() override {}
+  void OnMapStart(Mark, Text, YAML::anchor_t, Style) override {}
+  void OnMapEnd() override {}
+
+ public:
+  YAML::Mark start;
+};
+
+// To yaml-cpp, a key that is indented less than the first begins a new
+// document. Here they all make one. They are counted first, since a stray comma
+// gives documents without end.
+YAML::Node LoadJoined(const std::string& text) {
+  std::istringstream stream(text);
+  YAML::Parser parser(stream);
+  IgnoreYamlEvents events;
+  for (int count = 1; parser.HandleNextDocument(events); ++count) {
+    if (count > kMaxYamlDocuments) {
+      throw YAML::Exception(events.start, "this belongs to no key");
+    }
+  }
+  const std::vector<YAML::Node> documents = YAML::LoadAll(text);
+  if (documents.empty()) return {};
+  YAML::Node root = documents[0];
+  for (size_t i = 1; i < documents.size(); ++i) {
+    if (documents[i].IsNull()) continue;
+    if (!root.IsMap() || !documents[i].IsMap()) {
+      throw YAML::Exception(documents[i].Mark(), "this belongs to no key");
+    }
+    for (const auto& entry : documents[i]) {
+      root.force_insert(entry.first, entry.second);
+    }
+  }
+  return root;
+}
+
 }  // namespace
 
 const YamlNode* YamlNode::Find(absl::string_view name) const {
@@ -85,13 +148,31 @@ const YamlNode* YamlNode::Find(absl::string_view name) const {
   return found == children.end() ? nullptr : &*found;
 }
 
+std::vector<const YamlNode*> YamlNode::Descend(absl::string_view path) const {
+  std::vector<const YamlNode*> way;
+  const YamlNode* node = this;
+  for (const absl::string_view step : absl::StrSplit(path, '/')) {
+    if (size_t place = 0; absl::SimpleAtoi(step, &place)) {
+      node = place < node->children.size() ? &node->children[place] : nullptr;
+    } else {
+      node = node->Find(step);
+    }
+    if (node == nullptr) return {};
+    way.push_back(node);
+  }
+  return way;
+}
+
 absl::StatusOr<YamlNode> ReadYaml(const std::filesystem::path& path) {
   PILOTAGE_ASSIGN_OR_RETURN(const std::string text, ReadYamlText(path));
+  if (absl::StartsWith(absl::StripLeadingAsciiWhitespace(text), "<")) {
+    return ParseXml(text, path);
+  }
   try {
     YamlNode root;
     int values = 0;
     size_t bytes = 0;
-    CopyYaml(YAML::Load(text), 0, values, bytes, root);
+    CopyYaml(LoadJoined(text), 0, values, bytes, root);
     return root;
   } catch (const YAML::Exception& error) {
     return absl::InvalidArgumentError(absl::StrCat(

@@ -6,6 +6,7 @@ import signal
 import time
 
 import pytest
+from PIL import Image
 from servers import Process, Server, fleet, free_port, wait_for
 from sites import evaluate, pose_rows, summary
 
@@ -153,3 +154,19 @@ def test_an_interrupted_run_keeps_its_poses(pilotage, site, tmp_path):
     result = summary(tmp_path / "out")
     assert result["error"] == "interrupted" and result["localized_frames"] > 0
     assert result["wall_s"] >= result["recording_s"] - 0.1
+
+
+def test_the_calibration_of_a_run_serves_the_next_alone(pilotage, site, tmp_path):
+    image = Image.open(next(site.short.glob("**/cam0/data/*")))
+    mask = Image.new("L", image.size, 255)
+    mask.paste(0, (0, 0, 40, 40))
+    mask.save(tmp_path / "mask.png")
+    pilotage("localize", site.short, "--mask", tmp_path / "mask.png", "--out", tmp_path / "first")
+    bare = shutil.copytree(site.short, tmp_path / "bare",
+                           ignore=shutil.ignore_patterns("sensor.yaml"))
+    pilotage("localize", bare, "--calib", tmp_path / "first/calibration.yaml",
+             "--out", tmp_path / "second")
+    assert summary(tmp_path / "second")["warnings"] == []
+    error = evaluate(pilotage, tmp_path / "second/local.tum", site.short / "truth.tum", "se3")
+    assert error["position_rmse_m"] < 0.05
+    assert Image.open(tmp_path / "second/calibration-mask0.png").tobytes() == mask.tobytes()

@@ -74,6 +74,10 @@ std::string SaddleRunHtml(int frames, const Pose& map_from_local,
       estimate.placement =
           Placement{{Perturb(map_from_local * local, 0.03 * Vector6d::Unit(0)),
                      covariance}};
+      // The error of 0.03 m is beyond the level while coasting.
+      const double radius_m =
+          estimate.status == TrackingStatus::kLocalized ? 0.04 : 0.01;
+      estimate.protection = {radius_m, radius_m};
     }
     report.Add(estimate, 0.004);
     context.truth.push_back({estimate.time_ns, map_from_local * local});
@@ -109,6 +113,30 @@ TEST(RunReport, ShowsEveryStatusAndTheError) {
                           HasSubstr("<dd>0.75</dd>"), HasSubstr("500×")));
   for (const char* status : {"ODOMETRY", "LOCALIZED", "COASTING", "LOST"}) {
     EXPECT_THAT(html, HasSubstr(std::string("</i>") + status));
+  }
+}
+
+TEST(RunReport, SaysHowOftenTheProtectionLevelHeld) {
+  EXPECT_THAT(SaddleRunHtml(500, {YawPitchRoll(1, 1.5, 2)}, true),
+              AllOf(HasSubstr("Horizontal protection level"),
+                    HasSubstr("protection level</dt><dd>50.0%")));
+  EXPECT_THAT(SaddleRunHtml(100, {}, false),
+              testing::Not(HasSubstr("protection level")));
+}
+
+TEST(ElapsedClock, CountsNeitherAStepNorAStrayStamp) {
+  constexpr int64_t kIntervalNs = 50'000'000;
+  for (const double step_s : {-3600.0, -5.0, -0.5, 3600.0}) {
+    for (const int stepped_frames : {1, 100}) {
+      ElapsedClock clock;
+      double elapsed_s = 0;
+      for (int i = 0; i <= 200; ++i) {
+        const bool stepped = i > 100 && i <= 100 + stepped_frames;
+        elapsed_s = clock.Advance(i * kIntervalNs +
+                                  (stepped ? ToNanoseconds(step_s) : 0));
+      }
+      EXPECT_NEAR(elapsed_s, 10, 1e-9) << step_s << " " << stepped_frames;
+    }
   }
 }
 

@@ -160,7 +160,9 @@ TEST(PosesCsv, KeepsStatusAndCovariance) {
   pose.pose.translation = {1, 2, 3};
   pose.covariance(0, 5) = 1e-7 / 3;
   EXPECT_THAT(PosesCsvRow(waiting),
-              testing::EndsWith(",\"'=waiting, \"\"still\"\" for light\"\n"));
+              testing::EndsWith(",\"'=waiting, \"\"still\"\" for light\",,\n"));
+  placed.protection = {0.25, 0.5};
+  EXPECT_THAT(PosesCsvRow(placed), testing::EndsWith(",0.25,0.5\n"));
   EXPECT_THAT(PosesCsvRow(placed),
               testing::HasSubstr(",0,0,0,0,0,3.3333333333333334e-08,0,"));
   const ScratchFolder folder;

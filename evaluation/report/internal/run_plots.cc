@@ -72,7 +72,7 @@ const std::optional<UncertainPose>& RunPlots::PoseOf(size_t index) const {
 }
 
 double RunPlots::TimeOf(size_t index) const {
-  return ToSeconds(samples_[index].time_ns - samples_.front().time_ns);
+  return samples_[index].elapsed_s;
 }
 
 void RunPlots::FindTruths() {
@@ -172,6 +172,53 @@ std::vector<Plot> RunPlots::Uncertainty() const {
                              {.title = "Rotation σ", .y_label = "degrees"}};
   position.AddTo(&plots[0], 1.8);
   rotation.AddTo(&plots[1], 1.8);
+  return plots;
+}
+
+std::optional<Eigen::Vector2d> RunPlots::ErrorRadii(size_t index) const {
+  const RunReport::Sample& sample = samples_[index];
+  if (!sample.protection || !sample.map_from_imu || !sample.local_from_imu ||
+      !truths_[index]) {
+    return std::nullopt;
+  }
+  const Eigen::Vector3d error_in_local =
+      sample.local_from_imu->pose.rotation *
+      (sample.map_from_imu->pose.Inverse() * truths_[index]->translation);
+  return Eigen::Vector2d(error_in_local.head<2>().norm(),
+                         std::abs(error_in_local.z()));
+}
+
+std::optional<double> RunPlots::ShareProtected() const {
+  int judged = 0, within = 0;
+  for (size_t i = 0; i < samples_.size(); ++i) {
+    const std::optional<Eigen::Vector2d> error = ErrorRadii(i);
+    if (!error) continue;
+    ++judged;
+    within += error->x() <= samples_[i].protection->horizontal_m &&
+              error->y() <= samples_[i].protection->vertical_m;
+  }
+  if (judged == 0) return std::nullopt;
+  return static_cast<double>(within) / judged;
+}
+
+std::vector<Plot> RunPlots::Protection() const {
+  std::vector<Plot> plots;
+  for (const int axis : {0, 1}) {
+    PlotLayer levels{Mark::kLine, {}, kAmber, "protection level", 1.8};
+    PlotLayer errors{Mark::kLine, {}, kBlue, "error"};
+    for (size_t i = 0; i < samples_.size(); ++i) {
+      const auto [horizontal_m, vertical_m] =
+          samples_[i].protection.value_or(ProtectionLevel{kPlotGap, kPlotGap});
+      levels.points.emplace_back(TimeOf(i),
+                                 axis == 0 ? horizontal_m : vertical_m);
+      const std::optional<Eigen::Vector2d> error = ErrorRadii(i);
+      errors.points.emplace_back(TimeOf(i), error ? (*error)[axis] : kPlotGap);
+    }
+    plots.push_back({.title = axis == 0 ? "Horizontal protection level"
+                                        : "Vertical protection level",
+                     .y_label = "metres",
+                     .layers = {levels, errors}});
+  }
   return plots;
 }
 

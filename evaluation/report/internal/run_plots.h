@@ -22,8 +22,13 @@ class RunPlots {
   // The poses that have a truth, with it.
   std::vector<PosePair> Pairs() const;
 
+  // Of the poses with a truth and a protection level, those whose error is
+  // within it. Empty if there are none.
+  std::optional<double> ShareProtected() const;
+
   Plot FromAbove() const;
   std::vector<Plot> Uncertainty() const;
+  std::vector<Plot> Protection() const;
   std::vector<Plot> Errors() const;
   std::vector<Plot> TracksAndMatches() const;
   Plot Latency() const;
@@ -31,6 +36,8 @@ class RunPlots {
  private:
   const std::optional<UncertainPose>& PoseOf(size_t index) const;
   double TimeOf(size_t index) const;
+  // Horizontal and vertical, as a protection level is.
+  std::optional<Eigen::Vector2d> ErrorRadii(size_t index) const;
   void FindTruths();
   std::vector<std::optional<Pose>> DrawnFromLocal() const;
 
