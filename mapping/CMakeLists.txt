@@ -9,7 +9,8 @@ pilotage_library(mapping
     internal/keyframe_selection.cc internal/loops.cc internal/observations.cc
     internal/odometry_keyframes.cc internal/pair_matching.cc internal/pose_errors.cc
     internal/pose_graph.cc internal/posed_keyframes.cc internal/preintegration.cc
-    internal/quality.cc internal/recordings.cc internal/refinement.cc internal/survey.cc
-    internal/track_alignment.cc internal/uncertainty.cc
+    internal/quality.cc internal/recordings.cc internal/refinement.cc internal/run_links.cc
+    internal/stamp_spans.cc internal/survey.cc internal/track_alignment.cc
+    internal/uncertainty.cc
   PUBLIC pilotage::formats pilotage::mapstore
   PRIVATE pilotage::localizer Ceres::ceres absl::str_format Threads::Threads)

@@ -108,7 +108,7 @@ class MapAppender {
   // What room is left goes to the further descriptions of the same corners.
   void AddKeyframe(int index) {
     const DraftKeyframe& source = keyframes_[index];
-    Keyframe keyframe{.time_ns = source.time_ns,
+    Keyframe keyframe{.time_ns = source.stamp_ns(),
                       .pose = {static_cast<uint32_t>(map_.keyframes.size()),
                                source.WorldFromCam()},
                       .camera = source.camera.model,

@@ -28,7 +28,8 @@ struct KeyframeCorner {
 };
 
 struct DraftKeyframe {
-  int64_t time_ns = 0;  // On the IMU's clock.
+  int64_t time_ns = 0;  // On the IMU's clock, in steady time: see Timeline.
+  int64_t stamp_shift_ns = 0;  // From there to the recording's own stamps.
   int recording = 0;
   std::string image_name;
   RigCamera camera;
@@ -47,6 +48,8 @@ struct DraftKeyframe {
   double path_m = 0;  // Travelled since the run began.
   std::optional<Preintegration> imu_link;
   std::optional<RelativePoseFactor> odometry_link;
+
+  int64_t stamp_ns() const { return time_ns + stamp_shift_ns; }
 
   Pose WorldFromCam() const {
     return state.world_from_body * camera.imu_from_cam;

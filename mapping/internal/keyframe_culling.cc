@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "mapping/internal/keyframe_selection.h"
-#include "mapping/internal/odometry_keyframes.h"
+#include "mapping/internal/run_links.h"
 
 namespace pilotage {
 namespace {

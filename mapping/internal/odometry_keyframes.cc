@@ -1,17 +1,16 @@
 #include "mapping/internal/odometry_keyframes.h"
 
 #include <algorithm>
-#include <cmath>
 #include <deque>
-#include <limits>
-#include <set>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "geometry/rotation.h"
 #include "localizer/localizer.h"
 #include "mapping/internal/keyframe_selection.h"
-#include "sensors/pose_series.h"
+#include "mapping/internal/run_links.h"
+#include "mapping/internal/stamp_spans.h"
 #include "sensors/status_macros.h"
+#include "sensors/timeline.h"
 
 namespace pilotage {
 namespace {
@@ -20,108 +19,111 @@ namespace {
 constexpr double kSlowKeyframeIntervalS = 1;
 constexpr double kSlowKeyframeSteps = 0.25;
 
-// Over a longer time, odometry knows the motion better than the IMU alone.
-constexpr double kLongestImuLinkS = 4;
-
-// Odometry's estimate of the clock offset is good to about this.
-constexpr double kLeastClockCorrectionS = 0.0015;
+// The longest time with neither a sample nor a frame that odometry bridges.
+constexpr double kLongestPauseS = 0.5;
 
 // Fewer keyframes than this do not show the scale.
 constexpr int kLeastRunKeyframes = 4;
 
-// Beside an IMU link, odometry is the same data again. This many times its
-// sigmas, it adds nothing, but still holds keyframes that match no others.
-constexpr double kRepeatedOdometryScale = 10;
-
-// A shock that saturates the IMU shows as a link that odometry contradicts.
-bool AgreesWithOdometry(const Preintegration& sum, const Bundle::State& start,
-                        const Bundle::State& end) {
-  const double time = sum.duration_s;
-  const Pose falling{start.world_from_body.rotation,
-                     start.world_from_body.translation +
-                         time * start.motion.head<3>() -
-                         Eigen::Vector3d(0, 0, kGravity * time * time / 2)};
-  const Vector6d error =
-      PoseDifference(falling * sum.start_from_end, end.world_from_body);
-  return error.head<3>().norm() < 0.5 + 0.5 * time &&
-         error.tail<3>().norm() < 5 * kRadiansPerDegree;
-}
-
-class OdometryFrameTaker {
+// Runs the filter without a map, and keeps the frames that show a new view. All
+// its times are steady.
+class KeyframeOdometry {
  public:
-  OdometryFrameTaker(const Rig& rig, std::span<const SurveyedPosition> survey,
-                     const Eigen::Vector3d& origin_in_map)
-      : rig_(rig), survey_(survey), origin_in_map_(origin_in_map) {}
+  explicit KeyframeOdometry(const Rig& rig) : rig_(rig) {}
 
-  void AddImu(const ImuSample& sample) {
-    if (sample.gyro.allFinite() && sample.accel.allFinite() &&
-        (imu_.empty() || sample.time_ns > imu_.back().time_ns)) {
-      imu_.push_back(sample);
+  absl::Status AddImu(const ImuSample& sample) {
+    PILOTAGE_RETURN_IF_ERROR(AdvanceTo(sample.time_ns));
+    localizer_->AddImu(sample);
+    TakeEstimates();
+    return absl::OkStatus();
+  }
+
+  absl::Status AddFrame(Frame frame, std::string image_name,
+                        int64_t stamp_shift_ns) {
+    PILOTAGE_RETURN_IF_ERROR(AdvanceTo(frame.time_ns + rig_.time_offset_ns));
+    PILOTAGE_RETURN_IF_ERROR(localizer_->AddFrame(frame));
+    waiting_.push_back(
+        {std::move(frame), std::move(image_name), stamp_shift_ns});
+    TakeEstimates();
+    return absl::OkStatus();
+  }
+
+  // Ends the run, and gives all runs so far.
+  std::vector<OdometryRun>& Flush() {
+    if (localizer_) {
+      localizer_->Flush();
+      TakeEstimates();
+      localizer_.reset();
     }
+    EndRun();
+    return runs_;
+  }
+
+  const std::vector<Warning>& warnings() const { return warnings_; }
+  const std::string& last_reason() const { return last_reason_; }
+  double longest_pause_s() const { return longest_pause_s_; }
+
+ private:
+  struct WaitingFrame {
+    Frame frame;
+    std::string image_name;
+    int64_t stamp_shift_ns = 0;
+  };
+
+  // A pause may be a step of the clock, and then no time has passed. So nothing
+  // is integrated across it: a new run begins, which a loop joins to the old.
+  absl::Status AdvanceTo(int64_t time_ns) {
+    const double pause_s = ToSeconds(time_ns - last_ns_);
+    last_ns_ = time_ns;
+    if (localizer_ && pause_s > kLongestPauseS) {
+      longest_pause_s_ = std::max(longest_pause_s_, pause_s);
+      Flush();
+    }
+    if (localizer_) return absl::OkStatus();
+    PILOTAGE_ASSIGN_OR_RETURN(localizer_, Localizer::Create(rig_, {}, nullptr));
+    return absl::OkStatus();
   }
 
   // Each frame is answered by one estimate, in order.
-  void AddFrame(Frame frame, std::string image_name) {
-    waiting_.emplace_back(std::move(frame), std::move(image_name));
+  void TakeEstimates() {
+    for (const Estimate& estimate : localizer_->TakeEstimates()) {
+      AddEstimate(estimate, waiting_.front());
+      waiting_.pop_front();
+    }
   }
 
-  void AddEstimate(const Estimate& estimate) {
-    const auto [frame, image_name] = std::move(waiting_.front());
-    waiting_.pop_front();
-    for (const Warning& warning : estimate.warnings) {
-      if (warned_.insert(warning.code).second)
-        taken_.warnings.push_back(warning);
-    }
+  void AddEstimate(const Estimate& estimate, const WaitingFrame& answered) {
+    for (const Warning& warning : estimate.warnings)
+      WarnOnce(warning, warnings_);
     if (!estimate.motion) {
       last_reason_ = estimate.reason;
       EndRun();
       return;
     }
-    if (!path_.empty() && estimate.time_ns <= path_.back().time_ns) return;
+    if (!run_.path.empty() && estimate.time_ns <= run_.path.back().time_ns)
+      return;
     const Pose& local_from_imu = estimate.motion->local_from_imu.pose;
-    path_.push_back({estimate.time_ns, local_from_imu});
-    clock_offset_s_ = estimate.motion->time_offset_s;
-    if (!frame.images.empty() && !frame.images[0].empty() &&
+    run_.path.push_back({estimate.time_ns, local_from_imu});
+    run_.clock_offset_s = estimate.motion->time_offset_s;
+    const std::vector<Image>& images = answered.frame.images;
+    if (!images.empty() && !images[0].empty() &&
         WantsKeyframe(estimate.time_ns, local_from_imu)) {
-      AddKeyframe(frame, estimate);
-      run_.back().image_name = image_name;
+      AddKeyframe(answered, estimate);
     }
   }
 
   void EndRun() {
-    if (std::ssize(run_) >= kLeastRunKeyframes) {
-      MarkSurveyedPositions();
-      LinkRun();
-      const int run =
-          taken_.keyframes.empty() ? 0 : taken_.keyframes.back().run + 1;
-      for (DraftKeyframe& keyframe : run_) {
-        keyframe.run = run;
-        taken_.keyframes.push_back(std::move(keyframe));
-      }
-    } else if (!run_.empty()) {
+    if (std::ssize(run_.keyframes) >= kLeastRunKeyframes) {
+      runs_.push_back(std::move(run_));
+    } else if (!run_.keyframes.empty()) {
       last_reason_ = "the robot hardly moved";
     }
-    run_.clear();
-    path_.clear();
+    run_ = {};
   }
 
-  absl::StatusOr<RecordedKeyframes> Finish(
-      const std::string& path, const std::vector<Warning>& warnings) && {
-    EndRun();
-    if (taken_.keyframes.empty()) {
-      return absl::FailedPreconditionError(
-          absl::StrCat("odometry found no keyframes in ", path, ": ",
-                       last_reason_, "; see `pilotage check ", path, "`"));
-    }
-    taken_.warnings.insert(taken_.warnings.end(), warnings.begin(),
-                           warnings.end());
-    return std::move(taken_);
-  }
-
- private:
   bool WantsKeyframe(int64_t time_ns, const Pose& local_from_imu) const {
-    if (run_.empty()) return true;
-    const DraftKeyframe& last = run_.back();
+    if (run_.keyframes.empty()) return true;
+    const DraftKeyframe& last = run_.keyframes.back();
     const bool slow =
         ToSeconds(time_ns - last.time_ns) >= kSlowKeyframeIntervalS;
     return StepsBetween(last.WorldFromCam(),
@@ -129,126 +131,103 @@ class OdometryFrameTaker {
                         last.step_m) >= (slow ? kSlowKeyframeSteps : 1);
   }
 
-  void AddKeyframe(const Frame& frame, const Estimate& estimate) {
+  void AddKeyframe(const WaitingFrame& answered, const Estimate& estimate) {
     const Motion& motion = *estimate.motion;
-    DraftKeyframe keyframe = DescribeKeyframe(rig_, frame.images);
+    DraftKeyframe keyframe = DescribeKeyframe(rig_, answered.frame.images);
     keyframe.time_ns = estimate.time_ns;
+    keyframe.stamp_shift_ns = answered.stamp_shift_ns;
+    keyframe.image_name = answered.image_name;
+    keyframe.run = static_cast<int>(runs_.size());
     keyframe.state.world_from_body = motion.local_from_imu.pose;
     keyframe.state.motion << motion.velocity_in_local, motion.gyro_bias,
         motion.accel_bias;
     keyframe.step_m = kFirstStepM;
-    if (!run_.empty()) {
-      const DraftKeyframe& last = run_.back();
+    if (!run_.keyframes.empty()) {
+      const DraftKeyframe& last = run_.keyframes.back();
       keyframe.step_m = MeasureStep(last, keyframe);
       keyframe.path_m =
           last.path_m + (keyframe.state.world_from_body.translation -
                          last.state.world_from_body.translation)
                             .norm();
     }
-    run_.push_back(std::move(keyframe));
-  }
-
-  // Each position is tied by odometry to the keyframe before it.
-  void MarkSurveyedPositions() {
-    for (const SurveyedPosition& surveyed : survey_) {
-      const std::optional<Pose> local_from_mark =
-          PoseAtTime(path_, surveyed.time_ns, ToNanoseconds(0.05));
-      if (!local_from_mark) continue;
-      DraftKeyframe& keyframe = std::partition_point(
-          run_.begin() + 1, run_.end(), [&](const DraftKeyframe& other) {
-            return other.time_ns <= surveyed.time_ns;
-          })[-1];
-      const Pose body_from_mark =
-          keyframe.state.world_from_body.Inverse() * *local_from_mark;
-      const double odometry_sigma_m =
-          1 /
-          OdometryFactor({}, body_from_mark.translation.norm()).weight(0, 0);
-      keyframe.priors.push_back(
-          {{.translation = surveyed.position - origin_in_map_},
-           body_from_mark,
-           PoseWeight(std::hypot(surveyed.sigma_m, odometry_sigma_m),
-                      std::numeric_limits<double>::infinity())});
-    }
-  }
-
-  void LinkRun() {
-    const double correction_s =
-        clock_offset_s_ - ToSeconds(rig_.time_offset_ns);
-    if (std::abs(correction_s) > kLeastClockCorrectionS) {
-      for (DraftKeyframe& keyframe : run_) {
-        keyframe.time_ns += ToNanoseconds(correction_s);
-      }
-    }
-    for (size_t i = 1; i < run_.size(); ++i) Link(run_[i - 1], run_[i]);
-  }
-
-  void Link(const DraftKeyframe& start, DraftKeyframe& end) const {
-    end.odometry_link = OdometryFactor(
-        start.state.world_from_body.Inverse() * end.state.world_from_body,
-        end.path_m - start.path_m);
-    if (ToSeconds(end.time_ns - start.time_ns) > kLongestImuLinkS) return;
-    const auto sum = Preintegrate(
-        imu_, start.time_ns, end.time_ns, start.state.motion.tail<6>(),
-        NoiseUnderVibration(imu_, start.time_ns, end.time_ns, rig_.imu_noise));
-    if (!sum || !AgreesWithOdometry(*sum, start.state, end.state)) return;
-    end.imu_link = sum;
-    end.odometry_link->weight /= kRepeatedOdometryScale;
+    run_.keyframes.push_back(std::move(keyframe));
   }
 
   const Rig& rig_;
-  std::span<const SurveyedPosition> survey_;
-  Eigen::Vector3d origin_in_map_;
-  RecordedKeyframes taken_;
-  std::vector<ImuSample> imu_;
-  std::deque<std::pair<Frame, std::string>> waiting_;
-  std::vector<DraftKeyframe> run_;
-  std::vector<StampedPose> path_;
-  double clock_offset_s_ = 0;
-  std::set<std::string> warned_;
+  std::unique_ptr<Localizer> localizer_;
+  int64_t last_ns_ = 0;
+  std::deque<WaitingFrame> waiting_;
+  OdometryRun run_;
+  std::vector<OdometryRun> runs_;
+  std::vector<Warning> warnings_;
+  double longest_pause_s_ = 0;
   std::string last_reason_ = "it has no frames";
 };
 
-}  // namespace
-
-RelativePoseFactor OdometryFactor(const Pose& first_from_second,
-                                  double path_m) {
-  return {first_from_second,
-          PoseWeight(0.01 + 0.02 * path_m,
-                     (0.1 + 0.05 * std::sqrt(path_m)) * kRadiansPerDegree)};
+// In steady time, and in the world.
+std::vector<SurveyedPosition> SteadySurvey(
+    std::span<const SurveyedPosition> survey, const StampSpans& spans,
+    const Eigen::Vector3d& origin_in_map) {
+  std::vector<SurveyedPosition> steady;
+  for (const SurveyedPosition& surveyed : survey) {
+    if (const auto time_ns =
+            spans.SteadyTimeOf(surveyed.time_ns, kSurveyToleranceNs)) {
+      steady.push_back(
+          {*time_ns, surveyed.position - origin_in_map, surveyed.sigma_m});
+    }
+  }
+  return steady;
 }
+
+}  // namespace
 
 absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
     const std::string& path, const BuildOptions& options,
     const Eigen::Vector3d& origin_in_map) {
   PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Recording> recording,
                             OpenForMapping(path, options));
-  PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Localizer> odometry,
-                            Localizer::Create(recording->rig(), {}, nullptr));
-  OdometryFrameTaker taker(recording->rig(), options.survey, origin_in_map);
-  const auto take_estimates = [&] {
-    for (const Estimate& estimate : odometry->TakeEstimates()) {
-      taker.AddEstimate(estimate);
+  const Rig& rig = recording->rig();
+  KeyframeOdometry odometry(rig);
+  std::vector<ImuSample> samples;
+  StampSpans spans;
+  const auto take = [&](Measurement measurement, int64_t steady_ns) {
+    if (auto* sample = std::get_if<ImuSample>(&measurement)) {
+      sample->time_ns = steady_ns;
+      if (sample->gyro.allFinite() && sample->accel.allFinite())
+        samples.push_back(*sample);
+      return odometry.AddImu(*sample);
     }
+    auto& recorded = std::get<RecordedFrame>(measurement);
+    spans.Add(recorded.time_ns + rig.time_offset_ns,
+              steady_ns + rig.time_offset_ns);
+    std::string image_name = ImageNameOf(recorded);
+    Frame frame = recording->Decode(std::move(recorded));
+    const int64_t shift_ns =
+        std::exchange(frame.time_ns, steady_ns) - steady_ns;
+    return odometry.AddFrame(std::move(frame), std::move(image_name), shift_ns);
   };
-  PILOTAGE_ASSIGN_OR_RETURN(
-      const std::vector<Warning> warnings,
-      ReadForMapping(*recording, options, [&](Measurement measurement) {
-        if (const auto* sample = std::get_if<ImuSample>(&measurement)) {
-          odometry->AddImu(*sample);
-          taker.AddImu(*sample);
-        } else {
-          auto& recorded = std::get<RecordedFrame>(measurement);
-          std::string image_name = ImageNameOf(recorded);
-          Frame frame = recording->Decode(std::move(recorded));
-          PILOTAGE_RETURN_IF_ERROR(odometry->AddFrame(frame));
-          taker.AddFrame(std::move(frame), std::move(image_name));
-        }
-        take_estimates();
-        return absl::OkStatus();
-      }));
-  odometry->Flush();
-  take_estimates();
-  return std::move(taker).Finish(path, warnings);
+  RecordedKeyframes read;
+  PILOTAGE_ASSIGN_OR_RETURN(read.warnings,
+                            ReadForMapping(*recording, options, take));
+  const std::vector<SurveyedPosition> survey =
+      SteadySurvey(options.survey, spans, origin_in_map);
+  for (OdometryRun& run : odometry.Flush()) {
+    for (DraftKeyframe& keyframe :
+         LinkRun(std::move(run), rig, samples, survey)) {
+      read.keyframes.push_back(std::move(keyframe));
+    }
+  }
+  if (read.keyframes.empty()) {
+    return absl::FailedPreconditionError(absl::StrCat(
+        "odometry found no keyframes in ", path, ": ", odometry.last_reason(),
+        "; see `pilotage check ", path, "`"));
+  }
+  if (odometry.longest_pause_s() > 0) {
+    WarnOnce(ClockStepWarning(odometry.longest_pause_s()), read.warnings);
+  }
+  for (const Warning& warning : odometry.warnings())
+    WarnOnce(warning, read.warnings);
+  return read;
 }
 
 }  // namespace pilotage

@@ -16,7 +16,4 @@ absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
     const std::string& path, const BuildOptions& options,
     const Eigen::Vector3d& origin_in_map);
 
-// What odometry knows of the motion over a path of this length.
-RelativePoseFactor OdometryFactor(const Pose& first_from_second, double path_m);
-
 }  // namespace pilotage

@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "geometry/rotation.h"
-#include "mapping/internal/odometry_keyframes.h"
+#include "mapping/internal/run_links.h"
 #include "mapping/internal/survey.h"
 #include "sensors/status_macros.h"
 

@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "mapping/internal/keyframe_selection.h"
+#include "mapping/internal/stamp_spans.h"
 #include "sensors/pose_series.h"
 #include "sensors/status_macros.h"
 
@@ -26,17 +27,20 @@ class PosedFrameTaker {
         options_(options),
         origin_in_map_(origin_in_map) {}
 
-  void Take(RecordedFrame recorded) {
+  // Poses go by the stamps, whatever the clock did.
+  void Take(RecordedFrame recorded, int64_t steady_ns) {
     const Rig& rig = recording_.rig();
     const int64_t time_ns = recorded.time_ns + rig.time_offset_ns;
+    spans_.Add(time_ns, steady_ns + rig.time_offset_ns);
     if (frames_++ == 0) first_ns_ = time_ns;
     last_ns_ = time_ns;
     const std::optional<Pose> map_from_imu = PoseAtTime(
         options_.poses, time_ns, kSameInstantNs + std::abs(rig.time_offset_ns));
     if (!map_from_imu) return;
-    const bool sparse = posed_frames_++ == 0 ||
-                        ToSeconds(time_ns - last_posed_ns_) >= kSparseIntervalS;
-    last_posed_ns_ = time_ns;
+    const bool sparse =
+        posed_frames_++ == 0 ||
+        ToSeconds(steady_ns - last_posed_ns_) >= kSparseIntervalS;
+    last_posed_ns_ = steady_ns;
     if (!sparse && !IsNewView(*map_from_imu * rig.cameras[0].imu_from_cam)) {
       return;
     }
@@ -54,6 +58,7 @@ class PosedFrameTaker {
   absl::StatusOr<RecordedKeyframes> Finish(const std::string& path,
                                            std::vector<Warning> warnings) && {
     RecordedKeyframes taken{std::move(keyframes_), std::move(warnings)};
+    DropAmbiguous(path, taken);
     if (posed_frames_ == frames_) return taken;
     const std::string spans =
         absl::StrCat("its frames run from ", FormatSeconds(first_ns_), " to ",
@@ -74,6 +79,20 @@ class PosedFrameTaker {
   }
 
  private:
+  // No pose file can tell apart two instants with one stamp.
+  void DropAmbiguous(const std::string& path, RecordedKeyframes& taken) const {
+    const size_t dropped =
+        std::erase_if(taken.keyframes, [&](const DraftKeyframe& keyframe) {
+          return !spans_.SteadyTimeOf(keyframe.time_ns);
+        });
+    if (dropped == 0) return;
+    taken.warnings.push_back(
+        {"stamps_ambiguous",
+         absl::StrCat("the clock of ", path, " was set back, so ", dropped,
+                      " keyframes have stamps that it passed twice, and were "
+                      "left out; restamp the recording and its poses")});
+  }
+
   bool IsNewView(Pose world_from_cam) const {
     if (keyframes_.empty()) return true;
     world_from_cam.translation -= *origin_in_map_;
@@ -88,6 +107,7 @@ class PosedFrameTaker {
   const BuildOptions& options_;
   std::optional<Eigen::Vector3d>& origin_in_map_;
   std::vector<DraftKeyframe> keyframes_;
+  StampSpans spans_;
   int64_t frames_ = 0, posed_frames_ = 0;
   int64_t first_ns_ = 0, last_ns_ = 0, last_posed_ns_ = 0;
 };
@@ -116,12 +136,13 @@ absl::StatusOr<RecordedKeyframes> ReadPosedKeyframes(
   PosedFrameTaker taker(*recording, options, origin_in_map);
   PILOTAGE_ASSIGN_OR_RETURN(
       std::vector<Warning> warnings,
-      ReadForMapping(*recording, options, [&](Measurement measurement) {
-        if (auto* frame = std::get_if<RecordedFrame>(&measurement)) {
-          taker.Take(std::move(*frame));
-        }
-        return absl::OkStatus();
-      }));
+      ReadForMapping(
+          *recording, options, [&](Measurement measurement, int64_t steady_ns) {
+            if (auto* frame = std::get_if<RecordedFrame>(&measurement)) {
+              taker.Take(std::move(*frame), steady_ns);
+            }
+            return absl::OkStatus();
+          }));
   if (!recording->calibration().has_extrinsics) {
     warnings.insert(
         warnings.begin(),

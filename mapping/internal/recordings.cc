@@ -1,9 +1,26 @@
 #include "mapping/internal/recordings.h"
 
+#include <algorithm>
+
 #include "absl/strings/str_cat.h"
+#include "formats/trajectory.h"
 #include "sensors/status_macros.h"
+#include "sensors/timeline.h"
 
 namespace pilotage {
+namespace {
+
+int64_t StampOf(const Measurement& measurement) {
+  return std::visit([](const auto& one) { return one.time_ns; }, measurement);
+}
+
+}  // namespace
+
+void WarnOnce(Warning warning, std::vector<Warning>& warnings) {
+  if (std::ranges::count(warnings, warning.code, &Warning::code) == 0) {
+    warnings.push_back(std::move(warning));
+  }
+}
 
 absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
     const std::string& path, const BuildOptions& options) {
@@ -26,17 +43,35 @@ absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
 
 absl::StatusOr<std::vector<Warning>> ReadForMapping(
     Recording& recording, const BuildOptions& options,
-    const std::function<absl::Status(Measurement)>& take) {
+    const std::function<absl::Status(Measurement, int64_t)>& take) {
+  std::optional<double> first_step_s;
+  int64_t strays = 0, first_stray_ns = 0;
   while (true) {
     PILOTAGE_ASSIGN_OR_RETURN(std::optional<Measurement> next,
                               recording.Next());
     if (!next) break;
+    const SteadyTime steady = recording.steady_time();
+    if (steady.step_s != 0 && !first_step_s) first_step_s = steady.step_s;
+    if (!steady.in_order) {
+      if (strays++ == 0) first_stray_ns = StampOf(*next);
+      continue;
+    }
     if (std::holds_alternative<RecordedFrame>(*next)) {
       options.progress("reading", recording.progress());
     }
-    PILOTAGE_RETURN_IF_ERROR(take(*std::move(next)));
+    PILOTAGE_RETURN_IF_ERROR(take(*std::move(next), steady.time_ns));
   }
-  return recording.warnings();
+  std::vector<Warning> warnings = recording.warnings();
+  if (first_step_s) WarnOnce(ClockStepWarning(*first_step_s), warnings);
+  if (strays > 0) {
+    warnings.push_back({"stray_stamps",
+                        absl::StrCat("samples or frames whose stamps are "
+                                     "repeated or out of order were left out: ",
+                                     strays, ", the first stamped ",
+                                     FormatSeconds(first_stray_ns),
+                                     " s; check the drivers' clock")});
+  }
+  return warnings;
 }
 
 std::string ImageNameOf(const RecordedFrame& frame) {

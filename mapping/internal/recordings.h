@@ -19,14 +19,19 @@ struct RecordedKeyframes {
   std::vector<Warning> warnings;
 };
 
+// Adds a warning, unless there is one with its code.
+void WarnOnce(Warning warning, std::vector<Warning>& warnings);
+
 // Without poses in `options`, the recording must have an IMU.
 absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
     const std::string& path, const BuildOptions& options);
 
-// Shows progress, and returns the recording's warnings.
+// Hands over each measurement as stamped, with its steady time, and leaves out
+// those whose stamps are strays or repeats. Shows progress, and returns the
+// warnings about the recording.
 absl::StatusOr<std::vector<Warning>> ReadForMapping(
     Recording& recording, const BuildOptions& options,
-    const std::function<absl::Status(Measurement)>& take);
+    const std::function<absl::Status(Measurement, int64_t steady_ns)>& take);
 
 // The name that a EuRoC folder gives to the first image of a frame.
 std::string ImageNameOf(const RecordedFrame& frame);

@@ -83,14 +83,15 @@ std::vector<Warning> ReviewSurvey(size_t given_positions,
           {"survey_misfit",
            absl::StrFormat("the position surveyed near %s s is %.2f m from the "
                            "map; check it and its sigma",
-                           FormatSeconds(keyframe.time_ns), miss_m)});
+                           FormatSeconds(keyframe.stamp_ns()), miss_m)});
     }
   }
   if (used >= given_positions) return warnings;
   warnings.push_back(
       {"survey_unused",
        absl::StrFormat("%d of the %d surveyed positions fall outside the time "
-                       "that odometry covers, and were not used",
+                       "that odometry covers, or in one that the clock passed "
+                       "twice, and were not used",
                        given_positions - used, given_positions)});
   return warnings;
 }

@@ -8,8 +8,8 @@
 
 #include "geometry/rotation.h"
 #include "mapping/internal/keyframe_culling.h"
-#include "mapping/internal/odometry_keyframes.h"
 #include "mapping/internal/pose_graph.h"
+#include "mapping/internal/run_links.h"
 
 namespace pilotage {
 namespace {
