@@ -10,16 +10,18 @@ pkg_check_modules(TURBOJPEG REQUIRED IMPORTED_TARGET GLOBAL libturbojpeg)
 # Apart, so that the client and the server can link it without the file readers.
 pilotage_library(image_codec
   SOURCES image_codec.cc internal/jpeg.cc internal/png.cc internal/raw_pixels.cc
+          internal/tone_map.cc
   PUBLIC pilotage::sensors
   PRIVATE PkgConfig::TURBOJPEG PNG::PNG)
 
 pilotage_library(formats
   SOURCES
     calibration.cc calibration_writer.cc colmap_reader.cc colmap_writer.cc euroc_writer.cc
-    files.cc mask.cc matches.cc recording.cc sample_files.cc survey.cc trajectory.cc
+    files.cc mask.cc matches.cc recording.cc sample_files.cc survey.cc trajectory.cc video.cc
     internal/calibration_dialects.cc internal/calibration_file.cc internal/calibration_folder.cc
     internal/calibration_imu.cc internal/calibration_keys.cc internal/calibration_lens.cc
-    internal/calibration_merger.cc internal/spelling.cc internal/xml.cc
+    internal/calibration_merger.cc internal/recording_calibration.cc internal/spelling.cc
+    internal/steady_tone.cc internal/xml.cc
     internal/colmap_camera.cc internal/container.cc
     internal/euroc.cc internal/euroc_tables.cc internal/input_file.cc internal/line_reader.cc
     internal/numbers.cc internal/sensor_choice.cc internal/table_layout.cc
@@ -27,6 +29,7 @@ pilotage_library(formats
     internal/bag/bag.cc internal/bag/bag_file.cc internal/bag/chunked_bag.cc
     internal/bag/decompress.cc internal/bag/mcap.cc internal/bag/messages.cc
     internal/bag/ros1_bag.cc internal/bag/sqlite_bag.cc
+    internal/bag/bag_calibration.cc internal/bag/rig_messages.cc internal/bag/split_imu.cc
   PUBLIC pilotage::image_codec
   PRIVATE absl::cleanup BZip2::BZip2 EXPAT::EXPAT PkgConfig::BAG_CODECS SQLite::SQLite3 yaml-cpp
           ZLIB::ZLIB)

@@ -7,6 +7,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "formats/internal/calibration_file.h"
+#include "formats/internal/euroc.h"
 #include "formats/internal/numbers.h"
 #include "sensors/status_macros.h"
 
@@ -71,18 +72,19 @@ absl::StatusOr<std::unique_ptr<EurocWriter>> EurocWriter::Create(
   return writer;
 }
 
-absl::Status EurocWriter::AddImu(const ImuSample& sample) {
+std::string EurocImuRow(const ImuSample& sample) {
   std::string row = absl::StrCat(sample.time_ns);
   for (const Eigen::Vector3d& reading : {sample.gyro, sample.accel}) {
     for (const double value : reading) {
       absl::StrAppend(&row, ",", ExactText(value));
     }
   }
-  return AppendRows(imu_, root_ / "imu0/data.csv",
-                    "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],"
-                    "w_RS_S_z [rad s^-1],a_RS_S_x [m s^-2],a_RS_S_y [m s^-2],"
-                    "a_RS_S_z [m s^-2]\n",
-                    row + "\n");
+  return row + "\n";
+}
+
+absl::Status EurocWriter::AddImu(const ImuSample& sample) {
+  return AppendRows(imu_, root_ / "imu0/data.csv", kEurocImuHeader,
+                    EurocImuRow(sample));
 }
 
 absl::Status EurocWriter::AddImage(int64_t time_ns, const Image& image,

@@ -84,12 +84,25 @@ absl::StatusOr<Image> DecodeCompressedImage(std::string_view bytes,
   return absl::InvalidArgumentError("the image is neither a JPEG nor a PNG");
 }
 
-absl::StatusOr<Image> DecodeImage(const EncodedImage& image) {
+absl::StatusOr<Image> DecodeImage(const EncodedImage& image, ToneMap* tone) {
   if (image.empty()) return Image();
+  if (image.encoding != ImageEncoding::kRaw && IsPng(image.bytes)) {
+    return DecodePng(image.bytes, kMaxImagePixels, tone);
+  }
   if (image.encoding != ImageEncoding::kRaw) {
     return DecodeCompressedImage(image.bytes);
   }
-  return DecodeRawImage(image.bytes, image.width, image.height, image.layout);
+  return DecodeRawImage(image.bytes, image.width, image.height, image.layout,
+                        tone);
+}
+
+bool HasDeepPixels(const EncodedImage& image) {
+  constexpr size_t kPngDepthOffset = 24;
+  if (image.encoding == ImageEncoding::kRaw)
+    return IsDeepFormat(image.layout.format);
+  return image.encoding == ImageEncoding::kPng &&
+         image.bytes.size() > kPngDepthOffset &&
+         image.bytes[kPngDepthOffset] == 16;
 }
 
 }  // namespace pilotage

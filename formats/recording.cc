@@ -7,9 +7,11 @@
 
 #include "absl/strings/str_cat.h"
 #include "formats/internal/container.h"
-#include "formats/internal/euroc.h"
 #include "formats/internal/input_file.h"
+#include "formats/internal/recording_calibration.h"
 #include "formats/internal/sensor_choice.h"
+#include "formats/internal/steady_tone.h"
+#include "formats/internal/video_refusal.h"
 #include "formats/mask.h"
 #include "sensors/status_macros.h"
 #include "sensors/timeline.h"
@@ -64,27 +66,6 @@ class Lookahead {
   size_t depth_ = 0;
 };
 
-absl::StatusOr<Calibration> ReadRecordingCalibration(
-    const std::filesystem::path& path, const std::vector<std::string>& given) {
-  // Of the recording's own files, a broken one matters only if it is needed.
-  const absl::StatusOr<Calibration> alone = ReadCalibration(given);
-  std::vector<std::string> files;
-  for (const std::filesystem::path& own : EurocCalibrationFiles(path)) {
-    const bool replaced = alone.ok() && (own.parent_path().filename() == "imu0"
-                                             ? alone->has_imu_noise
-                                             : alone->has_extrinsics);
-    if (!replaced || ReadCalibration({own}).ok()) files.push_back(own);
-  }
-  files.insert(files.end(), given.begin(), given.end());
-  PILOTAGE_ASSIGN_OR_RETURN(Calibration calibration, ReadCalibration(files));
-  if (calibration.rig.cameras.empty()) {
-    return FileError(path,
-                     "no calibration describes its camera; give Kalibr's "
-                     "camchain and IMU files, each with --calib");
-  }
-  return calibration;
-}
-
 }  // namespace
 
 class Recording::Impl {
@@ -130,8 +111,12 @@ absl::Status Recording::Impl::OpenStreams(const SensorChoice& choice) {
     PILOTAGE_ASSIGN_OR_RETURN(auto stream, container->OpenCamera(sensor));
     CameraStream& camera = cameras.emplace_back();
     camera.name = sensor.name;
-    camera.shots = {std::move(stream), 3};
+    camera.shots = {WithSteadyTone(std::move(stream)), 3};
     PILOTAGE_RETURN_IF_ERROR(camera.shots.Fill());
+    if (!camera.shots.items.empty() &&
+        absl::IsUnimplemented(camera.shots.items[0].image_fault)) {
+      PILOTAGE_RETURN_IF_ERROR(RefuseVideoBag(*container, path_));
+    }
   }
   if (cameras[0].shots.items.empty()) {
     return FileError(path_, absl::StrCat(cameras[0].name, " has no frames"));
@@ -150,11 +135,15 @@ absl::Status Recording::Impl::OpenStreams(const SensorChoice& choice) {
 absl::Status Recording::Impl::CheckInertial(bool required) {
   has_imu = !imu_.items.empty() && calibration.has_extrinsics;
   if (required && imu_.items.empty()) {
-    return FileError(path_, container->has_topics()
+    return FileError(path_, container->bag()
                                 ? "has no sensor_msgs/Imu messages"
                                 : "has no IMU samples in imu0/data.csv");
   }
   if (required && !calibration.has_extrinsics) {
+    for (const Warning& note : calibration.warnings) {
+      if (note.code == "transform_missing")
+        return FileError(path_, note.message);
+    }
     return FileError(path_,
                      "the calibration has no camera-IMU transform (T_cam_imu); "
                      "give Kalibr's camchain-imucam file with --calib");
@@ -174,13 +163,21 @@ absl::Status Recording::Impl::Open(const std::filesystem::path& path,
   path_ = path;
   PILOTAGE_ASSIGN_OR_RETURN(container, OpenRecordingSource(path, faults));
   PILOTAGE_ASSIGN_OR_RETURN(
-      calibration, ReadRecordingCalibration(path, options.calibration_files));
+      calibration,
+      ReadRecordingCalibration(*container, path, options.calibration_files));
   for (const Warning& warning : calibration.warnings) {
     faults.Note(warning.code, warning.message);
   }
   const absl::StatusOr<SensorChoice> choice =
       ChooseSensors(*container, calibration, faults);
-  if (!choice.ok()) return FileError(path, choice.status().message());
+  if (!choice.ok()) {
+    if (std::none_of(
+            container->sensors().begin(), container->sensors().end(),
+            [](const auto& s) { return s.kind == SensorKind::kImages; })) {
+      PILOTAGE_RETURN_IF_ERROR(RefuseVideoBag(*container, path));
+    }
+    return FileError(path, choice.status().message());
+  }
   PILOTAGE_RETURN_IF_ERROR(OpenStreams(*choice));
   PILOTAGE_RETURN_IF_ERROR(ApplyMasks(options.mask_files, calibration.rig));
   return CheckInertial(options.require_imu);

@@ -20,7 +20,7 @@
 namespace pilotage {
 
 struct RecordingOptions {
-  // These override the recording's own calibration. A bag has none.
+  // These override the recording's own calibration.
   std::vector<std::string> calibration_files;
   // Refuses a recording without an IMU or without a camera-IMU transform.
   bool require_imu = false;

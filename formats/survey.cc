@@ -9,6 +9,8 @@
 #include "formats/internal/bag/bag.h"
 #include "formats/internal/container.h"
 #include "formats/internal/euroc.h"
+#include "formats/internal/recording_calibration.h"
+#include "formats/internal/video_refusal.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
 
@@ -109,7 +111,7 @@ absl::Status SurveyStream(
 }  // namespace
 
 bool IsRecording(const std::filesystem::path& path) {
-  return IsEurocFolder(path) || IsBag(path);
+  return IsEurocFolder(path) || IsBag(path) || !RefuseVideoFile(path).ok();
 }
 
 absl::StatusOr<RecordingSurvey> SurveyRecording(
@@ -138,6 +140,8 @@ absl::StatusOr<RecordingSurvey> SurveyRecording(
     }
     survey.streams.push_back(std::move(stream));
   }
+  survey.describes_its_rig =
+      container->bag() && ReadRecordingCalibration(*container, path, {}).ok();
   survey.warnings = faults.warnings();
   return survey;
 }

@@ -39,9 +39,11 @@ struct RecordingSurvey {
   bool has_own_calibration = false;
   std::vector<StreamSurvey> streams;
   std::vector<Warning> warnings;
+  // A bag whose CameraInfo topics give a rig with no help.
+  bool describes_its_rig = false;
 };
 
-// Whether the path is a EuRoC folder or a bag, sound or not.
+// Whether the path is a EuRoC folder, a bag or a video, sound or not.
 bool IsRecording(const std::filesystem::path& path);
 
 struct SurveyListener {

@@ -5,6 +5,7 @@ import pathlib
 import subprocess
 
 import pytest
+from dumps import dump, expected, small  # noqa: F401 (fixtures)
 from sites import site  # noqa: F401 (a fixture)
 
 ROOT = pathlib.Path(__file__).resolve().parent.parent

@@ -179,7 +179,8 @@ CheckReport CheckRecording(const std::filesystem::path& path,
     report.problems.push_back({"stream_empty", "it holds no measurement"});
   }
   if (cameras > 0 &&
-      (survey->has_own_calibration || !calibration_files.empty())) {
+      (survey->has_own_calibration || survey->describes_its_rig ||
+       !calibration_files.empty())) {
     CheckCalibrated(calibration_files, report);
   }
   if (!report.calibration ||

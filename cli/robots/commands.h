@@ -7,6 +7,7 @@ namespace pilotage {
 
 void AddServeCommand(Command& root);
 void AddLocalizeCommand(Command& root);
+void AddUnpackCommand(Command& root);
 void AddFleetCommands(Command& fleet);
 void AddFleetLoadCommand(Command& fleet);
 void AddCredentialsCommand(Command& root);

@@ -7,6 +7,8 @@
 #include "formats/internal/bag/bag.h"
 #include "formats/internal/euroc.h"
 #include "formats/internal/input_file.h"
+#include "formats/internal/video_refusal.h"
+#include "sensors/status_macros.h"
 
 namespace pilotage {
 
@@ -52,6 +54,7 @@ absl::StatusOr<std::unique_ptr<RecordingSource>> OpenRecordingSource(
   }
   if (IsEurocFolder(path)) return OpenEuroc(path, faults);
   if (IsBag(path)) return OpenBag(path, faults);
+  PILOTAGE_RETURN_IF_ERROR(RefuseVideoFile(path));
   return FileError(path,
                    "not a recording; need a EuRoC folder (with cam0/data.csv, "
                    "under mav0 or not), a ROS 1 bag, or a ROS 2 bag");

@@ -68,7 +68,11 @@ struct SensorEntry {
   std::string type;
   SensorKind kind = SensorKind::kOther;
   int64_t messages = 0;  // Known for a bag only.
+  // Of an IMU on two topics: the gyroscope's, then the accelerometer's.
+  std::vector<std::string> halves;
 };
+
+class TopicSource;
 
 // Streams are independent of each other, and must not outlive the container.
 class RecordingSource {
@@ -76,7 +80,7 @@ class RecordingSource {
   virtual ~RecordingSource() = default;
 
   virtual std::string kind() const = 0;
-  virtual bool has_topics() const = 0;
+  virtual TopicSource* bag() { return nullptr; }  // Itself, if it is one.
   virtual const std::vector<SensorEntry>& sensors() const = 0;
   virtual absl::StatusOr<std::unique_ptr<ImuStream>> OpenImu(
       const SensorEntry& sensor) = 0;

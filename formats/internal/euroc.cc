@@ -34,7 +34,6 @@ class EurocFolder : public RecordingSource {
   }
 
   std::string kind() const override { return "EuRoC folder"; }
-  bool has_topics() const override { return false; }
   const std::vector<SensorEntry>& sensors() const override { return sensors_; }
 
   absl::StatusOr<std::unique_ptr<ImuStream>> OpenImu(

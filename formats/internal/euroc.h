@@ -27,4 +27,10 @@ absl::StatusOr<std::unique_ptr<ShotStream>> OpenImageTable(
 absl::StatusOr<std::unique_ptr<ShotStream>> OpenTrackTable(
     const std::filesystem::path& path, ReaderFaults& faults);
 
+inline constexpr char kEurocImuHeader[] =
+    "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],"
+    "w_RS_S_z [rad s^-1],a_RS_S_x [m s^-2],a_RS_S_y [m s^-2],"
+    "a_RS_S_z [m s^-2]\n";
+std::string EurocImuRow(const ImuSample& sample);
+
 }  // namespace pilotage

@@ -2,10 +2,11 @@
 #pragma once
 
 #include <cstdint>
-#include <span>
+#include <string>
 #include <string_view>
 
 #include "absl/status/statusor.h"
+#include "formats/image_codec.h"
 #include "sensors/frame.h"
 
 namespace pilotage {
@@ -17,16 +18,15 @@ struct ImageSize {
 
 absl::Status CheckImageSize(int64_t width, int64_t height, int64_t max_pixels);
 
-// Cameras put 10 to 14 bits at either end of a 16-bit pixel. Keeps the top 8 of
-// those that this image uses.
-void ReduceTo8Bits(std::span<const uint16_t> deep, std::span<uint8_t> shallow);
+bool IsDeepFormat(const std::string& format);
 
 // The sizes come from the header, after a look at the end of the data.
 absl::StatusOr<ImageSize> JpegSize(std::string_view bytes, int64_t max_pixels);
 absl::StatusOr<ImageSize> PngSize(std::string_view bytes, int64_t max_pixels);
 
 absl::StatusOr<Image> DecodeJpeg(std::string_view bytes, int64_t max_pixels);
-absl::StatusOr<Image> DecodePng(std::string_view bytes, int64_t max_pixels);
+absl::StatusOr<Image> DecodePng(std::string_view bytes, int64_t max_pixels,
+                                ToneMap* tone = nullptr);
 
 // For the encoders: whether the pixels fit the size.
 absl::Status CheckImage(const Image& image);

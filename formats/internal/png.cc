@@ -87,7 +87,8 @@ absl::StatusOr<ImageSize> PngSize(std::string_view bytes, int64_t max_pixels) {
   return ImageSize{static_cast<int>(width), static_cast<int>(height)};
 }
 
-absl::StatusOr<Image> DecodePng(std::string_view bytes, int64_t max_pixels) {
+absl::StatusOr<Image> DecodePng(std::string_view bytes, int64_t max_pixels,
+                                ToneMap* tone) {
   PILOTAGE_ASSIGN_OR_RETURN(const ImageSize size, PngSize(bytes, max_pixels));
   PngDecoder decoder = {.unread = bytes};
   if (!decoder.Decode()) {
@@ -98,7 +99,8 @@ absl::StatusOr<Image> DecodePng(std::string_view bytes, int64_t max_pixels) {
       decoder.samples, size.width, size.height,
       {.format = absl::StrCat(decoder.channels == 1 ? "mono" : "rgb",
                               decoder.bit_depth),
-       .big_endian = true});
+       .big_endian = true},
+      tone);
 }
 
 absl::StatusOr<std::string> EncodePng(const Image& image) {

@@ -1,6 +1,5 @@
 // Raw pixel formats, as ROS names them, to grey.
 #include <algorithm>
-#include <bit>
 #include <cstring>
 #include <optional>
 #include <string>
@@ -124,19 +123,9 @@ void BlendMosaic(Image& image) {
 
 }  // namespace
 
-void ReduceTo8Bits(std::span<const uint16_t> deep, std::span<uint8_t> shallow) {
-  uint16_t used = 0;
-  bool doubled = true;
-  for (const uint16_t value : deep) {
-    used |= value;
-    doubled &= (value >> 8) == (value & 0xff);
-  }
-  // An empty low byte, or one that repeats the high byte, shows the full range
-  // however dark the image is. Otherwise the brightest pixel tells the depth.
-  const int bits = doubled || (used & 0xff) == 0
-                       ? 16
-                       : std::max(8, (std::bit_width(used) + 1) / 2 * 2);
-  for (size_t i = 0; i < deep.size(); ++i) shallow[i] = deep[i] >> (bits - 8);
+bool IsDeepFormat(const std::string& format) {
+  const RawFormat* known = FindRawFormat(format);
+  return known != nullptr && known->sample_bytes == 2;
 }
 
 absl::Status ValidateRawImage(size_t size, int width, int height,
@@ -162,7 +151,8 @@ absl::Status ValidateRawImage(size_t size, int width, int height,
 }
 
 absl::StatusOr<Image> DecodeRawImage(std::string_view bytes, int width,
-                                     int height, const PixelLayout& layout) {
+                                     int height, const PixelLayout& layout,
+                                     ToneMap* tone) {
   PILOTAGE_RETURN_IF_ERROR(
       ValidateRawImage(bytes.size(), width, height, layout));
   const RawFormat& format = *FindRawFormat(layout.format);
@@ -179,7 +169,8 @@ absl::StatusOr<Image> DecodeRawImage(std::string_view bytes, int width,
                      {&deep[y * columns], columns});
     }
   }
-  ReduceTo8Bits(deep, image.pixels);
+  ToneMap fresh;
+  (tone ? *tone : fresh).Apply(deep, image.pixels);
   if (format.name.starts_with("bayer")) BlendMosaic(image);
   return image;
 }

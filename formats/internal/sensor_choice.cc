@@ -32,8 +32,10 @@ std::optional<SensorEntry> SensorNamed(const SensorList& sensors,
                                        const std::string& name) {
   for (const std::string& wanted : {name, name + "/compressed"}) {
     for (const SensorEntry& sensor : sensors) {
-      if (absl::StripPrefix(sensor.name, "/") ==
-          absl::StripPrefix(wanted, "/")) {
+      if (IsTopic(sensor.name, wanted) ||
+          std::any_of(
+              sensor.halves.begin(), sensor.halves.end(),
+              [&](const auto& half) { return IsTopic(half, wanted); })) {
         return sensor;
       }
     }
@@ -94,9 +96,7 @@ absl::StatusOr<SensorChoice> ChooseTopics(const RecordingSource& container,
   }
   SensorChoice choice = {.cameras = {**first}};
   if (second) choice.cameras.push_back(*second);
-  const auto imu =
-      ChooseTopic("imu0", calibration.imu_topic, "IMU",
-                  SensorsOfKind(container, SensorKind::kImu), faults);
+  const auto imu = ChooseImuTopic(container, calibration.imu_topic, faults);
   if (!imu.ok()) return imu.status();
   choice.imu = *imu;
   if (named.size() > 1 && !second && images.size() > 1) {
@@ -108,11 +108,21 @@ absl::StatusOr<SensorChoice> ChooseTopics(const RecordingSource& container,
 
 }  // namespace
 
-absl::StatusOr<SensorChoice> ChooseSensors(const RecordingSource& container,
+bool IsTopic(const std::string& topic, const std::string& named) {
+  return absl::StripPrefix(topic, "/") == absl::StripPrefix(named, "/");
+}
+
+absl::StatusOr<std::optional<SensorEntry>> ChooseImuTopic(
+    const RecordingSource& bag, const std::string& named,
+    ReaderFaults& faults) {
+  return ChooseTopic("imu0", named, "IMU", SensorsOfKind(bag, SensorKind::kImu),
+                     faults);
+}
+
+absl::StatusOr<SensorChoice> ChooseSensors(RecordingSource& container,
                                            const Calibration& calibration,
                                            ReaderFaults& faults) {
-  if (container.has_topics())
-    return ChooseTopics(container, calibration, faults);
+  if (container.bag()) return ChooseTopics(container, calibration, faults);
   SensorChoice choice = {.imu = SensorNamed(container.sensors(), "imu0")};
   const auto first = SensorNamed(container.sensors(), "cam0");
   if (!first) return absl::InvalidArgumentError("there is no folder cam0");

@@ -2,6 +2,7 @@
 
 import functools
 import io
+import random
 import subprocess
 
 import numpy
@@ -17,6 +18,10 @@ def packed_cdr(message):
 
 def by_topic(messages):
     return sorted(messages, key=lambda message: message.topic)
+
+
+def shuffled(messages):
+    return random.Random(1).sample(messages, len(messages))
 
 
 CONTAINERS = {
@@ -39,31 +44,11 @@ CONTAINERS = {
     "mcap-bare": lambda at, m: bags.write_mcap(at / "a.mcap", m, chunk_bytes=0, summary=False),
     "mcap-zstd-messages": lambda at, m: bags.write_mcap(at / "a.mcap", m, serialize=packed_cdr),
     "mcap-zstd-file": lambda at, m: bags.pack_file(bags.write_mcap(at / "a.mcap", m)),
+    "mcap-unsorted": lambda at, m: bags.write_mcap(at / "a.mcap", shuffled(m), "lz4"),
+    "mcap-bare-unsorted": lambda at, m: bags.write_mcap(at / "a.mcap", m[::-1], chunk_bytes=0),
+    "mcap-later-version": lambda at, m: bags.write_mcap(at / "a.mcap", m, "zstd", extra=b"new"),
     "mcap-split": lambda at, m: bags.split(bags.write_mcap, at, "a_{}.mcap", m),
 }
-
-
-@pytest.fixture(scope="module")
-def small(tmp_path_factory):
-    return bags.write_small_euroc(tmp_path_factory.mktemp("small"))
-
-
-@pytest.fixture(scope="module")
-def dump(pilotage, small):
-    """The lines that the reader makes of a recording; with `expect=2`, its message."""
-    def run(path, calibration=small / "rig.yaml", kind="recording", expect=0):
-        done = subprocess.run([pilotage.path.parent / "tests" / "format_dump", kind, path,
-                               calibration], capture_output=True, text=True, timeout=120)
-        assert done.returncode == expect, done.stderr
-        return done.stderr if expect else done.stdout.splitlines()
-    return run
-
-
-@pytest.fixture(scope="module")
-def expected(dump, small):
-    lines = dump(small)
-    assert len(lines) == 330
-    return lines
 
 
 @pytest.mark.parametrize("container", CONTAINERS)

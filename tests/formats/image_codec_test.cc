@@ -3,7 +3,9 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <string>
 #include <vector>
 
@@ -95,6 +97,37 @@ TEST(ImageCodec, SixteenBitsKeepTheTopOfThoseInUse) {
   // Dark images of the full range stay dark.
   EXPECT_THAT(RawToGrey({0, 9, 0, 2}, 2, 1, {"16UC1"}), ElementsAre(9, 2));
   EXPECT_THAT(RawToGrey({9, 9, 2, 2}, 2, 1, {"16UC1"}), ElementsAre(9, 2));
+}
+
+TEST(ImageCodec, ANarrowBandIsStretchedAndStaysSteady) {
+  // A ramp of 1,000 counts, with a dead pixel and a hot one.
+  const auto scene = [](int lowest) {
+    std::vector<uint16_t> deep(1000);
+    std::iota(deep.begin(), deep.end(), lowest);
+    deep.front() = 0;
+    deep.back() = 65535;
+    return deep;
+  };
+  ToneMap tone;
+  std::vector<uint8_t> grey(1000);
+  tone.Apply(scene(29'000), grey);
+  EXPECT_GT(grey[990] - grey[10], 190);
+  EXPECT_EQ(grey.front(), 0);
+  EXPECT_EQ(grey.back(), 255);
+
+  // Something warm comes into view, and the rest hardly changes.
+  const int before = grey[500];
+  std::vector<uint16_t> warmer = scene(29'000);
+  std::fill_n(warmer.begin() + 900, 50, 31'000);
+  tone.Apply(warmer, grey);
+  EXPECT_NEAR(grey[500], before, 4);
+  for (int i = 0; i < 200; ++i) tone.Apply(warmer, grey);
+  EXPECT_LT(grey[900], 255);
+
+  // After a shutter's recalibration the band is elsewhere, and is found at
+  // once.
+  tone.Apply(scene(20'000), grey);
+  EXPECT_GT(grey[990] - grey[10], 190);
 }
 
 }  // namespace

@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "formats/survey.h"
+#include "formats/video.h"
 #include "tests/formats/dump.h"
 
 namespace pilotage {
@@ -29,6 +30,9 @@ constexpr std::string_view kFuzzCut = "<CUT>";
 const FuzzTarget& FuzzTargetNamed(const std::string& name) {
   static const std::map<std::string, FuzzTarget> targets = {
       {"calibration", {"calibration", "file", {"file"}}},
+      {"calibration_folder",
+       {"calibration", "rig", {"rig/config.yaml", "rig/lens.yaml"}}},
+      {"calibration_xml", {"calibration", "file", {"file"}}},
       {"colmap_binary",
        {"colmap",
         "bin",
@@ -37,6 +41,7 @@ const FuzzTarget& FuzzTargetNamed(const std::string& name) {
        {"colmap",
         "txt",
         {"txt/cameras.txt", "txt/images.txt", "txt/points3D.txt"}}},
+      {"driver_bag", {"recording", "driver.mcap", {"driver.mcap"}}},
       {"frames",
        {"recording",
         "frames",
@@ -79,8 +84,12 @@ void FuzzOnce(std::string_view input) {
   }
   if (target.kind == std::string_view("recording")) {
     SurveyRecording(folder / target.path).IgnoreError();
+    std::filesystem::remove_all(folder / "unpacked");
+    UnpackVideoBag(folder / target.path, folder / "unpacked").IgnoreError();
   }
-  Dump(target.kind, folder / target.path, folder / "frames/rig.yaml",
+  // A driver's bag holds its own calibration.
+  const bool own = target.path == std::string_view("driver.mcap");
+  Dump(target.kind, folder / target.path, own ? "" : folder / "frames/rig.yaml",
        [](const std::string&) {})
       .IgnoreError();
 }

@@ -12,6 +12,20 @@ import bags
 CUT = "<CUT>"
 
 
+LENS = "fx: 9, fy: 9, cx: 4, cy: 4, k1: 0.1, k2: 0, p1: 0, p2: 0"
+IDENTITY = "[1,0,0,0, 0,1,0,0, 0,0,1,0, 0,0,0,1]"
+DIALECTS = [
+    "Camera.type: PinHole\nCamera.width: 8\nCamera.height:8\nStereo.b: 0.1\n"
+    f"IMU.T_b_c1: {IDENTITY}\n" + "".join(f"Camera1.{key}\n" for key in LENS.split(", ")),
+    '{"value0": {"T_imu_cam": [{px: 0, py: 0, pz: 0, qx: 0, qy: 0, qz: 0, qw: 1}], "intrinsics": '
+    f'[{{camera_type: pinhole-radtan8, intrinsics: {{{LENS}}}}}], "resolution": [[8, 8]], '
+    '"calib_accel_bias": [0,0,0,0,0,0,0,0,0.1], "cam_time_offset_ns": 5}}',
+    " K: [9,0,4, 0,9,4, 0,0,1]\nD: [0,0,0,0,0]\nR: [1,0,0, 0,1,0, 0,0,1]\nwidth: 8\n"
+    "height: 8\nP: [9,0,4,-1, 0,9,4,0, 0,0,1,0]\nline_delay: 1e-5\n"
+    "lens_sigma: [1,1,1,1,0,0,0,0]\nmsak: a\n",
+    "imu0: {gyroscopes: {M: &i [1,0,0, 0,1,0, 0,0,1], C_gyro_i: *i, A: *i}, Ta: *i}\n"]
+
+
 def text_seeds(recording):
     def table(sensor):
         return "".join((recording / "mav0" / sensor / "data.csv").open().readlines()[:4])
@@ -22,7 +36,15 @@ def text_seeds(recording):
         "calibration": [(recording / "rig.yaml").read_text(),
                         "%YAML:1.0\ncamera_model: ds\nintrinsics: [-0.3, 0.5, 9, 9, 4, 4]\n"
                         "distortion_model: none\nresolution: &r [8, 8]\ntimeshift_cam_imu: -1e-3\n"
-                        "T_BS: {data: [0.7,-0.7,0,0, 0.7,0.7,0,0, 0,0,1,0, 0,0,0,1]}\n"],
+                        "T_BS: {data: [0.7,-0.7,0,0, 0.7,0.7,0,0, 0,0,1,0, 0,0,0,1]}\n",
+                        *DIALECTS],
+        "calibration_folder": [
+            f"cam0_calib: lens.yaml\nbody_T_cam0: {IDENTITY}\ntd: 0.01\nacc_n: 1\nacc_w: 1\n"
+            f"gyr_n: 1\ngyr_w: 1\n{CUT}model_type: PINHOLE\nimage_width: 8\nimage_height: 8\n"
+            f"projection_parameters: {{{LENS}}}\n"],
+        "calibration_xml": [
+            '<?xml version="1.0"?><s><image_size>8 8</image_size><a><_>"b c"</_></a><camera_matrix>'
+            "<data>9. 0 4 0 9 4 0 0 1</data></camera_matrix><dist_coeffs>0 0 0 0</dist_coeffs></s>"],
         "colmap_text": [f"3 RADIAL 64 48 50 32 24 0.1 0.2\n{CUT}# a\n9 0 0 0 1 1 2 3 3 b c.jpg\n"
                         f"0.5 2 -1 4 5 40\n{CUT}40 1 2 3 4 5 6 0.5 9 1\n"],
         "frames": [table("cam0") + CUT + table("cam1")],
@@ -53,6 +75,10 @@ def binary_seeds(recording, scratch):
             struct.pack("<QIiQQ4d", 1, 3, 1, 64, 48, 50, 50, 32, 24),
             struct.pack("<QI7dI2sQ2dq", 1, 9, 1, 0, 0, 0, 1, 2, 3, 3, b"b\0", 1, 4, 5, 40),
             struct.pack("<QQ3d3BdQII", 1, 40, 1, 2, 3, 4, 5, 6, 0.5, 1, 9, 0)])],
+        "driver_bag": [bags.write_mcap(scratch, m, chunk_bytes=0).read_bytes() for m in (
+            bags.with_rig(bags.split_imu(bags.read_euroc(recording)), (6, 4)),
+            bags.read_euroc(recording, lambda _: (
+                "CompressedVideo", {"format": "h264", "data": b"\0\0\1\x67a"}))[::3])],
         "image": [image_seed("L", "JPEG"), image_seed("RGB", "JPEG", progressive=True),
                   image_seed("L", "PNG"), image_seed("P", "PNG"), image_seed("RGB", "PPM")],
         "mcap": [bags.write_mcap(scratch, m, compression, size).read_bytes() for m in mixed

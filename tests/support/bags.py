@@ -16,7 +16,9 @@ import genpy
 import numpy
 import rosbag
 import sensor_msgs.msg as ros1
+from geometry_msgs.msg import TransformStamped
 from PIL import Image
+from tf2_msgs.msg import TFMessage
 
 from node import run_node
 
@@ -25,8 +27,9 @@ from node import run_node
 class Message:
     topic: str
     time_ns: int
-    type: str  # Imu, Image or CompressedImage.
+    type: str  # Imu, Image, CompressedImage, CameraInfo, TFMessage or CompressedVideo.
     fields: dict
+    frame: str = "sensor_x"
 
     @property
     def received_ns(self):
@@ -76,7 +79,17 @@ def ros1_time(time_ns):
     return genpy.Time(*divmod(time_ns, 10**9))
 
 
+def ros1_link(parent, child, translation, quaternion):
+    link = TransformStamped(child_frame_id=child)
+    link.header.frame_id = parent
+    t, q = link.transform.translation, link.transform.rotation
+    t.x, t.y, t.z, q.x, q.y, q.z, q.w = *translation, *quaternion
+    return link
+
+
 def ros1_message(message):
+    if message.type == "TFMessage":
+        return TFMessage([ros1_link(*link) for link in message.fields["links"]])
     if message.type == "Imu":
         result = ros1.Imu()
         for vector, values in ((result.angular_velocity, message.fields["gyro"]),
@@ -85,7 +98,7 @@ def ros1_message(message):
     else:
         result = getattr(ros1, message.type)(**message.fields)
     result.header.stamp = ros1_time(message.time_ns)
-    result.header.frame_id = "sensor"
+    result.header.frame_id = message.frame
     return result
 
 
@@ -113,10 +126,30 @@ def cdr(message, order="<"):
         put("I", len(data))
         body.extend(data)
 
+    def put_header(frame):
+        put("I", *divmod(message.time_ns, 10**9))
+        put_bytes(frame.encode() + b"\0")
+
     fields = message.fields
-    put("I", *divmod(message.time_ns, 10**9))
-    put_bytes(b"sensor_x\0")
-    if message.type == "Imu":
+    if message.type == "TFMessage":
+        put("I", len(fields["links"]))
+        for parent, child, translation, quaternion in fields["links"]:
+            put_header(parent)
+            put_bytes(child.encode() + b"\0")
+            put("d", *translation, *quaternion)
+        return bytes([0, order == "<", 0, 0]) + body
+    put_header(message.frame)
+    if message.type == "CameraInfo":
+        put("I", fields["height"], fields["width"])
+        put_bytes(fields["distortion_model"].encode() + b"\0")
+        put("I", len(fields["D"]))
+        put("d", *fields["D"], *fields["K"], *fields["R"], *fields["P"])
+        put("I", fields["binning_x"], fields["binning_y"], 0, 0, 0, 0)
+        put("B", 0)
+    elif message.type == "CompressedVideo":
+        put_bytes(fields["data"])
+        put_bytes(fields["format"].encode() + b"\0")
+    elif message.type == "Imu":
         put("d", *[0] * 13, *fields["gyro"], *[0] * 9, *fields["accel"], *[0] * 9)
     elif message.type == "Image":
         put("I", fields["height"], fields["width"])
@@ -151,7 +184,8 @@ def pack_file(path):
 
 
 def topics_of(messages):
-    types = {message.topic: f"sensor_msgs/msg/{message.type}" for message in messages}
+    packages = {"TFMessage": "tf2_msgs", "CompressedVideo": "foxglove_msgs"}
+    types = {m.topic: f"{packages.get(m.type, 'sensor_msgs')}/msg/{m.type}" for m in messages}
     return {topic: (index + 1, kind) for index, (topic, kind) in enumerate(types.items())}
 
 
@@ -181,18 +215,20 @@ def write_sqlite(path, messages, serialize=cdr, killed=False):
     return path
 
 
-def write_mcap(path, messages, compression="", chunk_bytes=20_000, summary=True, serialize=cdr):
-    """With a `chunk_bytes` of 0 there are no chunks."""
+def write_mcap(path, messages, compression="", chunk_bytes=20_000, summary=True, serialize=cdr,
+               extra=b""):
+    """With a `chunk_bytes` of 0 there are no chunks. `extra` ends each record that may grow."""
     def text(value):
         return struct.pack("<I", len(value)) + value.encode()
 
     def record(opcode, content):
+        content += extra if opcode in (1, 3, 4, 6, 11, 15) else b""
         return struct.pack("<BQ", opcode, len(content)) + content
 
-    def chunk(records):
+    def chunk(records, times):
         packed = pack(compression, records)
-        return record(6, struct.pack("<QQQI", 0, 0, len(records), zlib.crc32(records))
-                      + text(compression) + struct.pack("<Q", len(packed)) + packed)
+        head = struct.pack("<QQQI", min(times), max(times), len(records), zlib.crc32(records))
+        return record(6, head + text(compression) + struct.pack("<Q", len(packed)) + packed)
 
     topics = topics_of(messages)
     declarations = b"".join(
@@ -201,13 +237,14 @@ def write_mcap(path, messages, compression="", chunk_bytes=20_000, summary=True,
         for topic, (index, kind) in topics.items())
     magic = b"\x89MCAP0\r\n"
     out = bytearray(magic + record(1, text("ros2") + text("tests")))
-    pending = bytearray(declarations)
+    pending, times = bytearray(declarations), []
     for message in messages:
         pending += record(5, struct.pack("<HIQQ", topics[message.topic][0], 0, message.received_ns,
                                          message.received_ns) + serialize(message))
+        times.append(message.received_ns)
         if len(pending) > chunk_bytes or message is messages[-1]:
-            out += chunk(pending) if chunk_bytes else pending
-            pending = bytearray()
+            out += chunk(pending, times) if chunk_bytes else pending
+            pending, times = bytearray(), []
     out += record(15, bytes(4))
     summary_start = len(out) if summary else 0
     if summary:
@@ -256,6 +293,29 @@ def split(write, folder, name, messages, parts=11):
     for part in range(parts):
         write(folder / name.format(part), messages[part * size:(part + 1) * size])
     return folder
+
+
+def split_imu(messages):
+    """Puts the gyroscope and the accelerometer on a topic each, as a depth camera's driver does."""
+    return [half for m in messages for half in (
+        [Message("/gyro/sample", m.time_ns, "Imu", {**m.fields, "accel": [0] * 3}, m.frame),
+         Message("/accel/sample", m.time_ns, "Imu", {**m.fields, "gyro": [0] * 3}, m.frame)]
+        if m.type == "Imu" else [m])]
+
+
+def with_rig(messages, size=(48, 32), **changes):
+    """Adds the CameraInfo and /tf_static that say what `write_small_euroc`'s rig.yaml does."""
+    cx, cy, start_ns = size[0] / 2, size[1] / 2, messages[0].time_ns
+    infos = [Message(f"/cam{i}/camera_info", start_ns, "CameraInfo", {
+        "width": size[0], "height": size[1], "distortion_model": "plumb_bob",
+        "D": [-0.1, 0.01, 0, 0, 0], "K": [40, 0, cx, 0, 40, cy, 0, 0, 1],
+        "R": [1, 0, 0, 0, 1, 0, 0, 0, 1], "P": [30, 0, cx, -3 * i, 0, 30, cy, 0, 0, 0, 1, 0],
+        "binning_x": 0, "binning_y": 0, **changes}, "optical") for i in range(2)]
+    turn = [-0.5, 0.5, -0.5, 0.5]
+    links = [("base", "head", [1, 0, 0], [0, 0, 0, 1]), ("head", "/optical", [0, 2, 0], turn),
+             ("base", "sensor_x", [1, 2, 0], turn)]
+    return [Message("/tf_static", start_ns, "TFMessage", {"links": [link]})
+            for link in links] + infos + messages
 
 
 def write_small_euroc(folder, frames=30, size=(48, 32)):

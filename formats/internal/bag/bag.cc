@@ -13,6 +13,7 @@
 #include "formats/internal/bag/bag_file.h"
 #include "formats/internal/bag/decompress.h"
 #include "formats/internal/bag/messages.h"
+#include "formats/internal/bag/split_imu.h"
 #include "formats/internal/input_file.h"
 #include "formats/internal/yaml.h"
 #include "sensors/status_macros.h"
@@ -86,19 +87,23 @@ void NoteMissingParts(const std::filesystem::path& folder,
                            parts.size(), " are there"));
 }
 
-class Bag : public RecordingSource {
+class Bag : public TopicSource {
  public:
   explicit Bag(ReaderFaults& faults) : faults_(faults) {}
 
   absl::Status Open(const std::vector<std::filesystem::path>& paths);
   std::string kind() const override { return kind_; }
-  bool has_topics() const override { return true; }
+  const std::map<std::string, BagTopic>& topics() const override {
+    return topics_;
+  }
   const std::vector<SensorEntry>& sensors() const override { return sensors_; }
 
   absl::StatusOr<std::unique_ptr<ImuStream>> OpenImu(
       const SensorEntry& sensor) override;
   absl::StatusOr<std::unique_ptr<ShotStream>> OpenCamera(
       const SensorEntry& sensor) override;
+  std::unique_ptr<SensorStream<std::string>> OpenMessages(
+      const BagTopic& topic) override;
 
  private:
   template <typename T>
@@ -211,13 +216,29 @@ absl::Status Bag::Open(const std::vector<std::filesystem::path>& paths) {
   for (const auto& [name, topic] : topics_) {
     sensors_.push_back({name, topic.type, KindOfTopic(topic), topic.messages});
   }
-  return absl::OkStatus();
+  return PairImuHalves(*this, sensors_);
 }
 
 absl::StatusOr<std::unique_ptr<ImuStream>> Bag::OpenImu(
     const SensorEntry& sensor) {
-  return std::make_unique<Stream<ImuSample>>(*this, topics_.at(sensor.name),
-                                             ParseImuMessage);
+  const auto open = [this](const std::string& name) {
+    return std::make_unique<Stream<ImuSample>>(
+        *this, topics_.at(name),
+        [](const BagTopic& topic, std::string_view bytes) {
+          const auto message = ParseImuMessage(topic, bytes);
+          return message ? std::optional(message->sample) : std::nullopt;
+        });
+  };
+  if (sensor.halves.empty()) return open(sensor.name);
+  return UniteImuHalves(open(sensor.halves[0]), open(sensor.halves[1]));
+}
+
+std::unique_ptr<SensorStream<std::string>> Bag::OpenMessages(
+    const BagTopic& topic) {
+  return std::make_unique<Stream<std::string>>(
+      *this, topic, [](const BagTopic&, std::string_view bytes) {
+        return std::optional<std::string>(bytes);
+      });
 }
 
 absl::StatusOr<std::unique_ptr<ShotStream>> Bag::OpenCamera(
@@ -227,6 +248,17 @@ absl::StatusOr<std::unique_ptr<ShotStream>> Bag::OpenCamera(
 }
 
 }  // namespace
+
+absl::StatusOr<std::vector<std::string>> TopicSource::FirstMessages(
+    const BagTopic& topic, size_t count) {
+  std::vector<std::string> first;
+  for (const auto messages = OpenMessages(topic); first.size() < count;) {
+    PILOTAGE_ASSIGN_OR_RETURN(auto bytes, messages->Next());
+    if (!bytes) break;
+    first.push_back(*std::move(bytes));
+  }
+  return first;
+}
 
 bool IsBag(const std::filesystem::path& path) {
   if (IsFolder(BagFolder(path))) return !BagParts(BagFolder(path)).empty();

@@ -2,9 +2,13 @@
 
 #include <zlib.h>
 
+#include <algorithm>
 #include <deque>
+#include <functional>
+#include <map>
 #include <set>
 #include <utility>
+#include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "formats/internal/bag/decompress.h"
@@ -34,6 +38,18 @@ class ChunkedBag : public BagFile {
  private:
   class Cursor;
 
+  // A chunk, or a message outside any.
+  struct Piece {
+    uint64_t log_time;
+    uint64_t offset;
+    auto operator<=>(const Piece&) const = default;
+  };
+  using MessageVisitor =
+      std::function<void(const BagRecord&, const SharedChunk&)>;
+
+  absl::Status ListPieces(BagTopics* topics);
+  absl::Status VisitMessages(const BagRecord& piece, BagTopics* topics,
+                             const MessageVisitor& visit);
   absl::StatusOr<SharedChunk> LoadChunk(const BagRecord& record);
   absl::StatusOr<std::string> UnpackChunk(const BagRecord& record) const;
   absl::Status CheckSize(uint64_t size) const;
@@ -43,90 +59,129 @@ class ChunkedBag : public BagFile {
   std::unique_ptr<InputFile> file_;
   bool whole_ = false;
   BagTopics topics_;
+  std::vector<Piece> pieces_;  // In order of time.
   std::deque<std::pair<uint64_t, SharedChunk>> cache_;
   size_t cached_bytes_ = 0;
 };
 
-// Walks the messages in the order written. It needs no index.
+// Gives a topic's messages by their log times, and else in the order written.
+// A piece is read once no message in hand comes before its first.
 class ChunkedBag::Cursor : public MessageCursor {
  public:
   Cursor(ChunkedBag& bag, std::set<int64_t> wanted)
-      : bag_(bag),
-        wanted_(std::move(wanted)),
-        file_offset_(bag.syntax_->first_record()) {}
-
-  absl::StatusOr<std::optional<BagRecord>> NextMessage(BagTopics* topics) {
-    while (true) {
-      const std::optional<BagRecord> record =
-          chunk_ ? NextInChunk(topics) : NextInFile(topics);
-      if (!record && !chunk_) return std::nullopt;
-      if (!record) {
-        chunk_.reset();
-      } else if (record->kind == BagRecord::kMessage) {
-        return record;
-      } else if (record->kind == BagRecord::kChunk && !chunk_) {
-        PILOTAGE_ASSIGN_OR_RETURN(chunk_, bag_.LoadChunk(*record));
-        chunk_offset_ = 0;
-      }
-    }
-  }
+      : bag_(bag), wanted_(std::move(wanted)) {}
 
   absl::StatusOr<std::optional<std::string_view>> Next() override {
-    while (true) {
-      PILOTAGE_ASSIGN_OR_RETURN(const auto record, NextMessage(nullptr));
-      if (!record) return std::nullopt;
-      if (!wanted_.contains(record->topic_id)) continue;
-      const uint64_t size = record->next_offset - record->data_offset;
-      if (chunk_) {
-        return std::string_view(*chunk_).substr(record->data_offset, size);
-      }
-      PILOTAGE_RETURN_IF_ERROR(bag_.CheckSize(size));
-      PILOTAGE_ASSIGN_OR_RETURN(message_,
-                                bag_.file_->ReadAt(record->data_offset, size));
-      return std::string_view(message_);
+    while (NeedsPiece()) {
+      const uint64_t offset = bag_.pieces_[next_piece_++].offset;
+      const std::optional<BagRecord> record =
+          bag_.syntax_->ReadRecord(RecordBytes(*bag_.file_), offset, nullptr);
+      if (!record) continue;
+      PILOTAGE_RETURN_IF_ERROR(bag_.VisitMessages(
+          *record, nullptr,
+          [&](const BagRecord& message, const SharedChunk& chunk) {
+            Hold(message, chunk);
+          }));
     }
+    if (in_hand_.empty()) return std::nullopt;
+    current_ = std::move(in_hand_.extract(in_hand_.begin()).mapped());
+    if (current_.chunk) {
+      if (--holds_[current_.chunk.get()] == 0) {
+        holds_.erase(current_.chunk.get());
+        held_bytes_ -= current_.chunk->size();
+      }
+      return std::string_view(*current_.chunk)
+          .substr(current_.offset, current_.size);
+    }
+    PILOTAGE_RETURN_IF_ERROR(bag_.CheckSize(current_.size));
+    PILOTAGE_ASSIGN_OR_RETURN(
+        loose_, bag_.file_->ReadAt(current_.offset, current_.size));
+    return std::string_view(loose_);
   }
 
  private:
-  std::optional<BagRecord> NextInFile(BagTopics* topics) {
-    const RecordBytes bytes(*bag_.file_);
-    if (file_offset_ >= bytes.size()) return std::nullopt;
-    std::optional<BagRecord> record =
-        bag_.syntax_->ReadRecord(bytes, file_offset_, topics);
-    const bool fits = record && record->next_offset <= bytes.size();
-    if (!fits && bag_.whole_) {
-      bag_.source_.NoteDamage(absl::StrCat("the record at byte ", file_offset_,
-                                           " is damaged; the rest is lost"));
-    }
-    const bool goes_on = fits && record->kind != BagRecord::kEndOfData;
-    file_offset_ = goes_on ? record->next_offset : bytes.size();
-    // The start of a cut-off chunk still holds messages.
-    if (goes_on || (record && record->kind == BagRecord::kChunk)) return record;
-    return std::nullopt;
+  struct Message {
+    SharedChunk chunk;  // Null for one that lies loose in the file.
+    uint64_t offset = 0;
+    uint64_t size = 0;
+  };
+
+  bool NeedsPiece() const {
+    if (next_piece_ == bag_.pieces_.size()) return false;
+    const uint64_t log_time = bag_.pieces_[next_piece_].log_time;
+    return in_hand_.empty() ||
+           (log_time != 0 && log_time < in_hand_.begin()->first &&
+            held_bytes_ < kMaxBagBlockBytes);
   }
 
-  std::optional<BagRecord> NextInChunk(BagTopics* topics) {
-    if (chunk_offset_ == chunk_->size()) return std::nullopt;
-    std::optional<BagRecord> record =
-        bag_.syntax_->ReadRecord(RecordBytes(*chunk_), chunk_offset_, topics);
-    if (record && record->next_offset <= chunk_->size()) {
-      chunk_offset_ = record->next_offset;
-      return record;
-    }
-    if (file_offset_ < bag_.file_->size()) {
-      bag_.source_.NoteDamage(absl::StrCat("the end of the chunk before byte ",
-                                           file_offset_, " is damaged"));
-    }
-    return std::nullopt;
+  void Hold(const BagRecord& message, const SharedChunk& chunk) {
+    if (!wanted_.contains(message.topic_id)) return;
+    in_hand_.insert({message.log_time,
+                     {chunk, message.data_offset,
+                      message.next_offset - message.data_offset}});
+    if (chunk && holds_[chunk.get()]++ == 0) held_bytes_ += chunk->size();
   }
 
   ChunkedBag& bag_;
   std::set<int64_t> wanted_;
-  uint64_t file_offset_;
-  SharedChunk chunk_;
-  uint64_t chunk_offset_ = 0;
-  std::string message_;
+  size_t next_piece_ = 0;
+  std::multimap<uint64_t, Message> in_hand_;     // By log time.
+  std::map<const std::string*, int64_t> holds_;  // Messages in hand, by chunk.
+  uint64_t held_bytes_ = 0;
+  Message current_;
+  std::string loose_;
 };
+
+absl::Status ChunkedBag::VisitMessages(const BagRecord& piece,
+                                       BagTopics* topics,
+                                       const MessageVisitor& visit) {
+  if (piece.kind == BagRecord::kMessage) visit(piece, nullptr);
+  if (piece.kind != BagRecord::kChunk) return absl::OkStatus();
+  PILOTAGE_ASSIGN_OR_RETURN(const SharedChunk chunk, LoadChunk(piece));
+  for (uint64_t offset = 0; offset < chunk->size();) {
+    const std::optional<BagRecord> record =
+        syntax_->ReadRecord(RecordBytes(*chunk), offset, topics);
+    if (!record || record->next_offset > chunk->size()) {
+      if (piece.next_offset < file_->size()) {
+        source_.NoteDamage(absl::StrCat("the end of the chunk before byte ",
+                                        piece.next_offset, " is damaged"));
+      }
+      break;
+    }
+    if (record->kind == BagRecord::kMessage) visit(*record, chunk);
+    offset = record->next_offset;
+  }
+  return absl::OkStatus();
+}
+
+// It needs no index. With `topics`, it also finds those and counts messages.
+absl::Status ChunkedBag::ListPieces(BagTopics* topics) {
+  const RecordBytes bytes(*file_);
+  const auto count = [topics](const BagRecord& message, const SharedChunk&) {
+    const auto topic = topics->find(message.topic_id);
+    if (topic != topics->end()) ++topic->second.messages;
+  };
+  for (uint64_t offset = syntax_->first_record(); offset < bytes.size();) {
+    const std::optional<BagRecord> record =
+        syntax_->ReadRecord(bytes, offset, topics);
+    const bool fits = record && record->next_offset <= bytes.size();
+    if (!fits && whole_) {
+      source_.NoteDamage(absl::StrCat("the record at byte ", offset,
+                                      " is damaged; the rest is lost"));
+    }
+    if (!record || record->kind == BagRecord::kEndOfData) break;
+    // The start of a cut-off chunk still holds messages.
+    if (record->kind == BagRecord::kChunk ||
+        (fits && record->kind == BagRecord::kMessage)) {
+      pieces_.push_back({record->log_time, offset});
+      if (topics)
+        PILOTAGE_RETURN_IF_ERROR(VisitMessages(*record, topics, count));
+    }
+    offset = record->next_offset;
+  }
+  std::sort(pieces_.begin(), pieces_.end());
+  return absl::OkStatus();
+}
 
 absl::Status ChunkedBag::CheckSize(uint64_t size) const {
   if (size <= kMaxBagBlockBytes) return absl::OkStatus();
@@ -139,7 +194,8 @@ absl::Status ChunkedBag::CheckSize(uint64_t size) const {
 // A damaged chunk comes back empty, and is counted.
 absl::StatusOr<std::string> ChunkedBag::UnpackChunk(
     const BagRecord& record) const {
-  const uint64_t packed_size = record.next_offset - record.data_offset;
+  const uint64_t packed_size =
+      record.next_offset - record.data_offset - record.trailing_bytes;
   PILOTAGE_RETURN_IF_ERROR(CheckSize(packed_size));
   PILOTAGE_RETURN_IF_ERROR(CheckSize(record.unpacked_size));
   PILOTAGE_ASSIGN_OR_RETURN(std::string packed,
@@ -186,16 +242,8 @@ absl::Status ChunkedBag::Open() {
   if (!index.ok()) return FileError(source_.shown, index.status().message());
   whole_ = index->file_is_whole;
   if (!whole_) source_.NoteCutOff();
-  if (index->topics) {
-    topics_ = *std::move(index->topics);
-    return absl::OkStatus();
-  }
-  for (Cursor cursor(*this, {});;) {
-    PILOTAGE_ASSIGN_OR_RETURN(const auto record, cursor.NextMessage(&topics_));
-    if (!record) return absl::OkStatus();
-    const auto topic = topics_.find(record->topic_id);
-    if (topic != topics_.end()) ++topic->second.messages;
-  }
+  if (index->topics) topics_ = *std::move(index->topics);
+  return ListPieces(index->topics ? nullptr : &topics_);
 }
 
 absl::StatusOr<std::unique_ptr<MessageCursor>> ChunkedBag::Messages(

@@ -37,7 +37,10 @@ struct BagRecord {
   int64_t topic_id = 0;
   uint64_t data_offset = 0;
   uint64_t next_offset = 0;  // Beyond the end if the record was cut off.
+  // When a message, or a chunk's first, was logged; 0 if that is not known.
+  uint64_t log_time = 0;
   // Of a chunk:
+  uint64_t trailing_bytes = 0;  // Fields of a later version, after its data.
   std::string compression;
   uint64_t unpacked_size = 0;  // 0 if the writer never came back to say.
   uint32_t crc = 0;            // 0 if there is none.

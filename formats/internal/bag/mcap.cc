@@ -31,14 +31,17 @@ enum McapOp : uint8_t {
 
 bool ReadMcapChunkHead(const std::string& head, BagRecord& record) {
   ByteReader reader(head);
-  reader.Take(16);  // The first and last time.
+  record.log_time = reader.Read<uint64_t>();
+  reader.Take(8);  // The last message's.
   record.kind = BagRecord::kChunk;
   record.unpacked_size = reader.Read<uint64_t>();
   record.crc = reader.Read<uint32_t>();
   record.compression = reader.TakeCounted();
   const auto packed_size = reader.Read<uint64_t>();
   record.data_offset += reader.position();
-  return reader.ok() && packed_size == record.next_offset - record.data_offset;
+  const uint64_t room = record.next_offset - record.data_offset;
+  record.trailing_bytes = room - packed_size;
+  return reader.ok() && packed_size <= room;
 }
 
 // False if the counts are absent, or name a channel that the summary does not.
@@ -63,7 +66,8 @@ class McapSyntax : public BagSyntax {
 
   std::optional<BagRecord> ReadRecord(const RecordBytes& bytes, uint64_t offset,
                                       BagTopics* topics) override {
-    const std::string start = bytes.Read(offset, kMcapPrefixBytes + 2);
+    const std::string start =
+        bytes.Read(offset, kMcapPrefixBytes + kMcapMessageHeadBytes);
     ByteReader reader(start);
     const auto op = reader.Read<uint8_t>();
     const auto size = reader.Read<uint64_t>();
@@ -78,6 +82,8 @@ class McapSyntax : public BagSyntax {
       if (size < kMcapMessageHeadBytes) return std::nullopt;
       record.kind = BagRecord::kMessage;
       record.topic_id = reader.Read<uint16_t>();
+      reader.Take(4);  // The sequence number.
+      record.log_time = reader.Read<uint64_t>();
       record.data_offset += kMcapMessageHeadBytes;
     } else if (op == kMcapChunk) {
       if (!ReadMcapChunkHead(head(), record)) return std::nullopt;

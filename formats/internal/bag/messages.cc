@@ -1,78 +1,26 @@
 #include "formats/internal/bag/messages.h"
 
-#include <algorithm>
-#include <array>
-#include <bit>
 #include <string>
 #include <utility>
 
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
-#include "formats/internal/byte_reader.h"
+#include "formats/internal/bag/message_reader.h"
 #include "formats/internal/input_file.h"
 
 namespace pilotage {
 namespace {
 
-bool HasMessageType(const BagTopic& topic, const char* name) {
-  return absl::StrReplaceAll(topic.type, {{"/msg/", "/"}}) ==
-         absl::StrCat("sensor_msgs/", name);
+std::optional<VideoCodec> VideoCodecNamed(std::string_view format) {
+  const std::string name = absl::AsciiStrToLower(std::string(format));
+  if (absl::StrContains(name, "264")) return VideoCodec::kH264;
+  if (absl::StrContains(name, "265") || absl::StrContains(name, "hevc")) {
+    return VideoCodec::kH265;
+  }
+  return std::nullopt;
 }
-
-// CDR starts with four bytes that give its version and byte order, and aligns
-// each number to its size, counted from after them. ROS 1 aligns nothing.
-class MessageReader {
- public:
-  MessageReader(const BagTopic& topic, std::string_view bytes)
-      : cdr_(topic.encoding == "cdr"), bytes_(bytes) {
-    if (!cdr_) return;
-    const std::string_view head = bytes_.Take(4);
-    const int version = head.empty() || head[0] != 0 ? -1 : head[1] & ~1;
-    known_ = version == 0 || version == 6;
-    big_endian_ = known_ && (head[1] & 1) == 0;
-    max_alignment_ = version == 0 ? 8 : 4;
-  }
-
-  bool ok() const { return known_ && bytes_.ok(); }
-
-  template <typename T>
-  T Read() {
-    const size_t alignment = std::min(sizeof(T), max_alignment_);
-    bytes_.Take((4 - bytes_.position()) % alignment);
-    auto value = std::bit_cast<std::array<char, sizeof(T)>>(bytes_.Read<T>());
-    if (big_endian_) std::reverse(value.begin(), value.end());
-    return std::bit_cast<T>(value);
-  }
-
-  std::string_view Bytes() { return bytes_.Take(Read<uint32_t>()); }
-
-  std::string_view Text() {
-    const std::string_view text = Bytes();
-    return text.substr(0, text.find('\0'));
-  }
-
-  // Reads a std_msgs/Header, and returns its stamp.
-  int64_t Header() {
-    if (!cdr_) Read<uint32_t>();  // The sequence number.
-    const auto seconds = Read<uint32_t>();
-    const int64_t nanoseconds = Read<uint32_t>();
-    Text();  // The frame's name.
-    return (cdr_ ? int64_t{static_cast<int32_t>(seconds)} : int64_t{seconds}) *
-               1'000'000'000 +
-           nanoseconds;
-  }
-
-  void SkipDoubles(int count) {
-    for (int i = 0; i < count; ++i) Read<double>();
-  }
-
- private:
-  bool cdr_;
-  ByteReader bytes_;
-  bool known_ = true;
-  bool big_endian_ = false;
-  size_t max_alignment_ = 1;
-};
 
 absl::StatusOr<EncodedImage> ReadRawImageMessage(MessageReader& reader) {
   EncodedImage image;
@@ -93,7 +41,13 @@ absl::StatusOr<EncodedImage> ReadRawImageMessage(MessageReader& reader) {
 // image_transport packs a Bayer mosaic as if it were grey, and says so only in
 // the format: "bayer_rggb8; png compressed ".
 absl::StatusOr<EncodedImage> ReadCompressedImageMessage(MessageReader& reader) {
-  const bool mosaic = reader.Text().starts_with("bayer_");
+  const std::string_view format = reader.Text();
+  if (const std::optional<VideoCodec> codec = VideoCodecNamed(format)) {
+    return absl::UnimplementedError(
+        absl::StrCat("it is ", VideoCodecName(*codec),
+                     " video; `pilotage unpack` converts it, with ffmpeg"));
+  }
+  const bool mosaic = format.starts_with("bayer_");
   absl::StatusOr<EncodedImage> image =
       IdentifyImage(std::string(reader.Bytes()));
   if (!mosaic || !image.ok()) return image;
@@ -107,29 +61,65 @@ absl::StatusOr<EncodedImage> ReadCompressedImageMessage(MessageReader& reader) {
 
 }  // namespace
 
+bool HasMessageType(const BagTopic& topic, const char* type) {
+  return (topic.encoding == "ros1" || topic.encoding == "cdr") &&
+         absl::StrReplaceAll(topic.type, {{"/msg/", "/"}}) == type;
+}
+
 SensorKind KindOfTopic(const BagTopic& topic) {
-  if (topic.encoding != "ros1" && topic.encoding != "cdr") {
-    return SensorKind::kOther;
-  }
-  if (HasMessageType(topic, "Imu")) return SensorKind::kImu;
-  const bool images = HasMessageType(topic, "Image") ||
-                      HasMessageType(topic, "CompressedImage");
+  if (HasMessageType(topic, "sensor_msgs/Imu")) return SensorKind::kImu;
+  const bool images = HasMessageType(topic, "sensor_msgs/Image") ||
+                      HasMessageType(topic, "sensor_msgs/CompressedImage");
   return images && !topic.name.ends_with("/compressedDepth")
              ? SensorKind::kImages
              : SensorKind::kOther;
 }
 
-std::optional<ImuSample> ParseImuMessage(const BagTopic& topic,
-                                         std::string_view bytes) {
+const char* VideoCodecName(VideoCodec codec) {
+  return codec == VideoCodec::kH264 ? "H.264" : "H.265";
+}
+
+bool MayHoldVideo(const BagTopic& topic) {
+  return HasMessageType(topic, "sensor_msgs/CompressedImage") ||
+         HasMessageType(topic, "foxglove_msgs/CompressedVideo");
+}
+
+std::optional<VideoPacket> ParseVideoMessage(const BagTopic& topic,
+                                             std::string_view bytes) {
   MessageReader reader(topic, bytes);
-  ImuSample sample = {.time_ns = reader.Header()};
+  VideoPacket packet;
+  std::string_view format;
+  if (topic.type.ends_with("CompressedVideo")) {
+    packet.time_ns = reader.StampAndFrame();
+    packet.data = reader.Bytes();
+    format = reader.Text();
+  } else {
+    packet.time_ns = reader.Header();
+    format = reader.Text();
+    packet.data = reader.Bytes();
+  }
+  const std::optional<VideoCodec> codec = VideoCodecNamed(format);
+  if (!reader.ok() || !codec) return std::nullopt;
+  packet.codec = *codec;
+  return packet;
+}
+
+std::optional<ImuMessage> ParseImuMessage(const BagTopic& topic,
+                                          std::string_view bytes) {
+  MessageReader reader(topic, bytes);
+  const auto read_half = [&reader](Eigen::Vector3d& reading) {
+    reader.ReadAll(reading);
+    const bool disowned = reader.Read<double>() == -1;
+    reader.SkipDoubles(8);  // The rest of its covariance.
+    return !disowned && !reading.isZero(0);
+  };
+  ImuMessage message = {.sample = {.time_ns = reader.Header()},
+                        .frame = reader.frame()};
   reader.SkipDoubles(4 + 9);  // The orientation and its covariance.
-  for (double& value : sample.gyro) value = reader.Read<double>();
-  reader.SkipDoubles(9);
-  for (double& value : sample.accel) value = reader.Read<double>();
-  reader.SkipDoubles(9);
+  message.has_gyro = read_half(message.sample.gyro);
+  message.has_accel = read_half(message.sample.accel);
   if (!reader.ok()) return std::nullopt;
-  return sample;
+  return message;
 }
 
 std::optional<Shot> ParseImageMessage(const BagTopic& topic,
@@ -143,9 +133,10 @@ std::optional<Shot> ParseImageMessage(const BagTopic& topic,
   if (image.ok()) {
     shot.image = *std::move(image);
   } else {
-    shot.image_fault = absl::InvalidArgumentError(
-        absl::StrCat(Quoted(topic.name), " at ", shot.time_ns, ": ",
-                     image.status().message()));
+    shot.image_fault =
+        absl::Status(image.status().code(),
+                     absl::StrCat(Quoted(topic.name), " at ", shot.time_ns,
+                                  ": ", image.status().message()));
   }
   return shot;
 }
