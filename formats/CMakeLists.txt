@@ -25,7 +25,7 @@ pilotage_library(formats
     internal/colmap_camera.cc internal/container.cc
     internal/euroc.cc internal/euroc_tables.cc internal/input_file.cc internal/line_reader.cc
     internal/numbers.cc internal/sensor_choice.cc internal/table_layout.cc
-    internal/table_reader.cc internal/word_reader.cc internal/yaml.cc
+    internal/replacement.cc internal/table_reader.cc internal/word_reader.cc internal/yaml.cc
     internal/bag/bag.cc internal/bag/bag_file.cc internal/bag/chunked_bag.cc
     internal/bag/decompress.cc internal/bag/mcap.cc internal/bag/messages.cc
     internal/bag/ros1_bag.cc internal/bag/sqlite_bag.cc

@@ -12,6 +12,7 @@
 #include "absl/strings/str_cat.h"
 #include "formats/image_codec.h"
 #include "formats/internal/input_file.h"
+#include "formats/internal/replacement.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -49,9 +50,9 @@ absl::StatusOr<AtomicFile> AtomicFile::Create(
     if (!path.has_filename()) return SystemError("write", path, EISDIR);
     file.partial_path_ = PartialPath(path);
   }
-  file.descriptor_ = open(
-      file.partial_path_.empty() ? path.c_str() : file.partial_path_.c_str(),
-      O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+  file.descriptor_ = file.partial_path_.empty()
+                         ? open(path.c_str(), O_WRONLY | O_CLOEXEC)
+                         : OpenUnnamed(file.partial_path_);
   if (file.descriptor_ < 0) return SystemError("write", path, errno);
   return file;
 }
@@ -94,6 +95,9 @@ void AtomicFile::Flush() {
 
 absl::Status AtomicFile::Commit() {
   Flush();
+  if (error_ == 0 && !partial_path_.empty()) {
+    error_ = NameReplacement(descriptor_, partial_path_, path_);
+  }
   if (close(std::exchange(descriptor_, -1)) != 0 && error_ == 0) error_ = errno;
   if (error_ == 0 && !partial_path_.empty()) {
     if (std::rename(partial_path_.c_str(), path_.c_str()) != 0) {

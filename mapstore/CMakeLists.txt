@@ -6,6 +6,7 @@ pilotage_library(mapstore
           up_direction.cc
           internal/catalog.cc internal/clustering.cc internal/database.cc internal/encode.cc
           internal/guided_search.cc internal/keyframe_index.cc internal/locate.cc
+          internal/manifest.cc
           internal/map_checker.cc internal/map_parts.cc internal/map_version.cc
           internal/matcher.cc internal/pack.cc internal/pins.cc internal/place_index.cc
           internal/record_cache.cc internal/records.cc internal/staging.cc

@@ -1,5 +1,7 @@
 #include "mapstore/map_repository.h"
 
+#include <unistd.h>
+
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
@@ -43,8 +45,11 @@ ByteProducer FileProducer(const std::filesystem::path& path,
       return absl::InvalidArgumentError(absl::StrCat(
           "cannot read ", path.string(), ": ", std::strerror(errno)));
     };
+    // A container's user may read its standard input, but not open it again.
     const std::unique_ptr<FILE, int (*)(FILE*)> file(
-        std::fopen(path.c_str(), "rbe"), std::fclose);
+        path == "/dev/stdin" ? fdopen(dup(STDIN_FILENO), "rb")
+                             : std::fopen(path.c_str(), "rbe"),
+        std::fclose);
     if (file == nullptr) return unreadable();
     std::error_code no_size;  // A pipe has none.
     const auto size =

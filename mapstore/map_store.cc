@@ -87,7 +87,7 @@ class MapStore final : public MapRepository {
                                      const ByteProducer& pack,
                                      const PublishOptions& options) override {
     PILOTAGE_RETURN_IF_ERROR(ValidateMapName(name));
-    PILOTAGE_RETURN_IF_ERROR(CheckWritable());
+    PILOTAGE_RETURN_IF_ERROR(database_->OpenToWrite());
     PILOTAGE_ASSIGN_OR_RETURN(StagedVersion staged, StagePack(database_, pack));
     staged.entry.info.ref.name = name;
     staged.entry.info.published_ns = absl::GetCurrentTimeNanos();
@@ -174,7 +174,7 @@ class MapStore final : public MapRepository {
 
   absl::StatusOr<std::vector<MapInfo>> Restore(
       const ByteProducer& backup) override {
-    PILOTAGE_RETURN_IF_ERROR(CheckWritable());
+    PILOTAGE_RETURN_IF_ERROR(database_->OpenToWrite());
     PILOTAGE_ASSIGN_OR_RETURN(
         const StagedBackup staged,
         StageBackup(database_, backup, [&](const Catalog& incoming) {
@@ -188,12 +188,6 @@ class MapStore final : public MapRepository {
   }
 
  private:
-  absl::Status CheckWritable() const {
-    if (!database_->folder().read_only()) return absl::OkStatus();
-    return absl::FailedPreconditionError(absl::StrCat(
-        "the store ", database_->folder().path().string(), " is read-only"));
-  }
-
   absl::Status CheckMapUnused(const Catalog& catalog,
                               const std::string& name) const {
     for (const auto& [ref, entry] : catalog.entries()) {
@@ -264,7 +258,7 @@ class MapStore final : public MapRepository {
   // before anyone sees it. Queries do not wait for the disk.
   absl::Status Change(const RecordsList& added,
                       const std::function<absl::Status(Catalog&)>& edit) {
-    PILOTAGE_RETURN_IF_ERROR(CheckWritable());
+    PILOTAGE_RETURN_IF_ERROR(database_->OpenToWrite());
     // Declared first, so that their files are removed after the locks are gone.
     std::map<uint64_t, std::shared_ptr<SharedVersion>> unlisted;
     const std::lock_guard change(change_mutex_);
@@ -300,7 +294,8 @@ class MapStore final : public MapRepository {
 absl::StatusOr<std::shared_ptr<MapRepository>> OpenMapStore(
     const std::filesystem::path& folder, const StoreOptions& options) {
   PILOTAGE_ASSIGN_OR_RETURN(auto locked, StoreFolder::Open(folder, options));
-  PILOTAGE_ASSIGN_OR_RETURN(auto database, Database::Open(std::move(locked)));
+  PILOTAGE_ASSIGN_OR_RETURN(
+      auto database, Database::Open(std::move(locked), options.on_full_disk));
   PILOTAGE_ASSIGN_OR_RETURN(const std::string bytes, database->ReadCatalog());
   absl::StatusOr<Catalog> catalog = Catalog::Decode(bytes);
   if (!catalog.ok()) {

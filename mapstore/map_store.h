@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <string>
 
@@ -22,6 +23,10 @@ struct StoreOptions {
   double wait_s = 30;
   // For keyframes and landmarks in memory, over all open versions.
   int64_t cache_bytes = int64_t{512} << 20;
+  // With this, a disk that is too full to open the store for writing is
+  // reported here and not refused. The maps can be read, and each change tries
+  // the disk again.
+  std::function<void(const absl::Status&)> on_full_disk;
 };
 
 // A store that a server holds is FailedPrecondition, and says to use --server.

@@ -6,11 +6,15 @@
 #include <rocksdb/table.h>
 
 #include <algorithm>
+#include <cerrno>
 #include <cstdio>
+#include <cstring>
+#include <filesystem>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
+#include "mapstore/internal/manifest.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -58,7 +62,8 @@ absl::Status FromRocksDb(const rocksdb::Status& status,
   if (status.ok()) return absl::OkStatus();
   const std::string store = "the store " + folder.path().string();
   const std::string detail = status.ToString();
-  if (status.IsNoSpace()) {
+  // RocksDB knows no status for a quota that is used up.
+  if (status.IsNoSpace() || detail.ends_with(std::strerror(EDQUOT))) {
     return absl::ResourceExhaustedError(absl::StrCat(
         "the disk of ", store, " is full; the published maps are unharmed: ",
         "free some space and try again"));
@@ -72,36 +77,99 @@ absl::Status FromRocksDb(const rocksdb::Status& status,
   return absl::InternalError(absl::StrCat("cannot use ", store, ": ", detail));
 }
 
+// RocksDB makes a write-ahead log at each opening, and removes it only after a
+// flush. Nothing is ever written to it here, so there is no flush.
+void RemoveEmptyLogs(const StoreFolder& folder) {
+  namespace fs = std::filesystem;
+  std::error_code error;
+  for (const fs::path& file :
+       fs::directory_iterator(folder.database_path(), error)) {
+    if (file.extension() == ".log" && fs::is_empty(file, error)) {
+      fs::remove(file, error);
+    }
+  }
+}
+
+absl::Status NoteCommitted(rocksdb::DB& db, const StoreFolder& folder) {
+  std::vector<std::string> files;
+  uint64_t bytes = 0;
+  PILOTAGE_RETURN_IF_ERROR(FromRocksDb(
+      db.GetLiveFiles(files, &bytes, /*flush_memtable=*/false), folder));
+  for (const std::string& file : files) {
+    if (file.starts_with("/MANIFEST-")) {
+      return NoteManifest(folder, file.substr(1), bytes);
+    }
+  }
+  return absl::InternalError("RocksDB names no MANIFEST");
+}
+
 }  // namespace
 
 Database::Database(std::unique_ptr<StoreFolder> folder)
     : folder_(std::move(folder)) {}
 
-Database::~Database() = default;
+Database::~Database() {
+  db_.reset();
+  if (writable_) RemoveEmptyLogs(*folder_);
+}
 
 absl::StatusOr<std::shared_ptr<Database>> Database::Open(
-    std::unique_ptr<StoreFolder> folder) {
+    std::unique_ptr<StoreFolder> folder,
+    const std::function<void(const absl::Status&)>& on_full_disk) {
   std::shared_ptr<Database> database(new Database(std::move(folder)));
-  StoreFolder& place = *database->folder_;
-  if (place.read_only() && !place.is_store()) return database;
-  rocksdb::Options options = DatabaseOptions();
-  options.create_if_missing = !place.is_store();
-  rocksdb::DB* db = nullptr;
-  const std::string path = place.database_path();
-  PILOTAGE_RETURN_IF_ERROR(FromRocksDb(
-      place.read_only() ? rocksdb::DB::OpenForReadOnly(options, path, &db)
-                        : rocksdb::DB::Open(options, path, &db),
-      place));
-  database->db_.reset(db);
-  if (!place.is_store()) PILOTAGE_RETURN_IF_ERROR(place.MarkAsStore());
+  const StoreFolder& place = database->folder();
+  if (place.is_store()) PILOTAGE_RETURN_IF_ERROR(CheckManifest(place));
+  if (!place.read_only()) {
+    const absl::Status status = database->OpenToWrite();
+    if (status.ok()) return database;
+    if (!absl::IsResourceExhausted(status) || !on_full_disk) return status;
+    on_full_disk(status);
+  }
+  if (place.is_store()) PILOTAGE_RETURN_IF_ERROR(database->OpenToRead());
   return database;
+}
+
+absl::Status Database::OpenToRead() {
+  rocksdb::DB* db = nullptr;
+  const rocksdb::Status status = rocksdb::DB::OpenForReadOnly(
+      DatabaseOptions(), folder_->database_path(), &db);
+  db_.reset(db);
+  return FromRocksDb(status, *folder_);
+}
+
+absl::Status Database::OpenToWrite() {
+  if (folder_->read_only()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("the store ", folder_->path().string(), " is read-only"));
+  }
+  const std::lock_guard opening(opening_);
+  if (writable_) return absl::OkStatus();
+  PILOTAGE_RETURN_IF_ERROR(folder_->ClearIncoming());
+  RemoveEmptyLogs(*folder_);
+  rocksdb::Options options = DatabaseOptions();
+  options.create_if_missing = !folder_->is_store();
+  rocksdb::DB* opened = nullptr;
+  PILOTAGE_RETURN_IF_ERROR(FromRocksDb(
+      rocksdb::DB::Open(options, folder_->database_path(), &opened), *folder_));
+  std::shared_ptr<rocksdb::DB> db(opened);
+  if (!folder_->is_store()) PILOTAGE_RETURN_IF_ERROR(folder_->MarkAsStore());
+  PILOTAGE_RETURN_IF_ERROR(NoteCommitted(*db, *folder_));
+  const std::lock_guard lock(mutex_);
+  db_.swap(db);
+  writable_ = true;
+  return absl::OkStatus();
+}
+
+std::shared_ptr<rocksdb::DB> Database::db() const {
+  const std::lock_guard lock(mutex_);
+  return db_;
 }
 
 absl::StatusOr<std::string> Database::ReadCatalog() {
   std::string bytes;
-  if (db_ == nullptr) return bytes;
-  const rocksdb::Status status =
-      db_->Get({}, DatabaseKey(kCatalogDataId, {RecordKind::kCatalog}), &bytes);
+  if (db() == nullptr) return bytes;
+  const rocksdb::Status status = db()->Get(
+      {}, DatabaseKey(kCatalogDataId, {RecordKind::kCatalog}), &bytes);
   if (status.ok() || status.IsNotFound()) return bytes;
   return FromRocksDb(status, *folder_);
 }
@@ -109,13 +177,16 @@ absl::StatusOr<std::string> Database::ReadCatalog() {
 absl::Status Database::WriteCatalog(const std::string& bytes) {
   TableWriter writer(*this, kCatalogDataId);
   PILOTAGE_RETURN_IF_ERROR(writer.Add({RecordKind::kCatalog}, bytes));
-  return writer.Ingest().status();
+  PILOTAGE_RETURN_IF_ERROR(writer.Ingest().status());
+  // The change stands regardless, and an older note is still true.
+  NoteCommitted(*db(), *folder_).IgnoreError();
+  return absl::OkStatus();
 }
 
 void Database::KeepOnly(const std::set<uint64_t>& data_ids) {
-  if (folder_->read_only()) return;
+  if (folder_->read_only() || db() == nullptr) return;
   std::vector<rocksdb::LiveFileMetaData> files;
-  db_->GetLiveFilesMetaData(&files);
+  db()->GetLiveFilesMetaData(&files);
   uint64_t last = data_ids.empty() ? kCatalogDataId : *data_ids.rbegin();
   for (const rocksdb::LiveFileMetaData& file : files) {
     const uint64_t id = ReadNumber(file.largestkey.substr(0, kDataIdBytes));
@@ -126,11 +197,12 @@ void Database::KeepOnly(const std::set<uint64_t>& data_ids) {
 }
 
 void Database::Remove(uint64_t data_id) {
+  if (!writable_) return;
   const std::string first = DatabaseKey(data_id, {RecordKind::kHeader});
   const std::string last = DatabaseKey(data_id, {RecordKind::kEnd});
   const rocksdb::Slice begin(first), end(last);
   // If this fails, the next Open finds the file unlisted and tries again.
-  rocksdb::DeleteFilesInRange(db_.get(), db_->DefaultColumnFamily(), &begin,
+  rocksdb::DeleteFilesInRange(db().get(), db()->DefaultColumnFamily(), &begin,
                               &end)
       .PermitUncheckedError();
 }
@@ -151,14 +223,15 @@ StoredRecords::~StoredRecords() {
 absl::StatusOr<std::string> StoredRecords::Get(RecordKey key) const {
   std::string bytes;
   PILOTAGE_RETURN_IF_ERROR(
-      FromRocksDb(database_->db_->Get({}, DatabaseKey(data_id_, key), &bytes),
+      FromRocksDb(database_->db()->Get({}, DatabaseKey(data_id_, key), &bytes),
                   database_->folder()));
   return bytes;
 }
 
 absl::Status StoredRecords::Scan(const RecordSink& sink) const {
   const std::string first = DatabaseKey(data_id_, {RecordKind::kHeader});
-  const std::unique_ptr<rocksdb::Iterator> at(database_->db_->NewIterator({}));
+  const std::shared_ptr<rocksdb::DB> db = database_->db();
+  const std::unique_ptr<rocksdb::Iterator> at(db->NewIterator({}));
   for (at->Seek(first); at->Valid() && at->key().size() == first.size() &&
                         at->key().starts_with({first.data(), kDataIdBytes});
        at->Next()) {
@@ -206,13 +279,14 @@ absl::StatusOr<int64_t> TableWriter::Ingest() {
       FromRocksDb(writer_->Finish(&file), database_.folder()));
   // A disk that was once full leaves the database stopped.
   PILOTAGE_RETURN_IF_ERROR(
-      FromRocksDb(database_.db_->Resume(), database_.folder()));
+      FromRocksDb(database_.db()->Resume(), database_.folder()));
   rocksdb::IngestExternalFileOptions options;
   options.move_files = true;
   options.write_global_seqno = false;
   options.snapshot_consistency = false;
-  PILOTAGE_RETURN_IF_ERROR(FromRocksDb(
-      database_.db_->IngestExternalFile({path_}, options), database_.folder()));
+  PILOTAGE_RETURN_IF_ERROR(
+      FromRocksDb(database_.db()->IngestExternalFile({path_}, options),
+                  database_.folder()));
   return static_cast<int64_t>(file.file_size);
 }
 

@@ -8,7 +8,9 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 #include <memory>
+#include <mutex>
 #include <set>
 #include <string>
 
@@ -26,11 +28,17 @@ namespace pilotage {
 // Safe to call from many threads.
 class Database {
  public:
+  // On a full disk, `on_full_disk` is told, if there is one, and the database
+  // opens for reading.
   static absl::StatusOr<std::shared_ptr<Database>> Open(
-      std::unique_ptr<StoreFolder> folder);
+      std::unique_ptr<StoreFolder> folder,
+      const std::function<void(const absl::Status&)>& on_full_disk);
   ~Database();
 
   const StoreFolder& folder() const { return *folder_; }
+
+  // Must succeed before each change.
+  absl::Status OpenToWrite();
 
   // Empty in a new store.
   absl::StatusOr<std::string> ReadCatalog();
@@ -45,10 +53,16 @@ class Database {
   friend class TableWriter;
 
   explicit Database(std::unique_ptr<StoreFolder> folder);
+  absl::Status OpenToRead();
+  // Null in an empty, read-only store.
+  std::shared_ptr<rocksdb::DB> db() const;
   void Remove(uint64_t data_id);
 
   std::unique_ptr<StoreFolder> folder_;  // Its lock must outlive the database.
-  std::unique_ptr<rocksdb::DB> db_;      // Null in an empty, read-only store.
+  std::mutex opening_;
+  std::atomic<bool> writable_ = false;
+  mutable std::mutex mutex_;
+  std::shared_ptr<rocksdb::DB> db_;  // Replaced when it becomes writable.
   std::atomic<uint64_t> next_data_id_ = 1;
 };
 

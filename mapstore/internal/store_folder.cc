@@ -88,13 +88,27 @@ absl::StatusOr<std::unique_ptr<StoreFolder>> StoreFolder::Open(
   return folder;
 }
 
+absl::Status StoreFolder::Write(const std::string& name,
+                                const std::string& text) const {
+  const int error = WriteDurably(path_ / name, text);
+  if (error != 0) return FolderError("write to", path_, error);
+  if (fsync(descriptor_) != 0) return FolderError("write to", path_, errno);
+  return absl::OkStatus();
+}
+
 absl::Status StoreFolder::MarkAsStore() {
-  const int error = WriteDurably(path_ / kMarkerFile,
-                                 absl::StrCat(kMarkerText, kMapFormat, "\n"));
-  if (error != 0) return FolderError("create", path_, error);
-  if (fsync(descriptor_) != 0) return FolderError("create", path_, errno);
+  PILOTAGE_RETURN_IF_ERROR(
+      Write(kMarkerFile, absl::StrCat(kMarkerText, kMapFormat, "\n")));
   is_store_ = true;
   return absl::OkStatus();
+}
+
+absl::Status StoreFolder::ClearIncoming() const {
+  std::error_code error;
+  fs::remove_all(incoming_path(), error);
+  fs::create_directory(incoming_path(), error);
+  return error ? FolderError("write to", path_, error.value())
+               : absl::OkStatus();
 }
 
 // flock() keeps readers and writers apart. A server also holds a lock of the
@@ -140,17 +154,29 @@ bool StoreFolder::HeldByServer() const {
          whole.l_type != F_UNLCK;
 }
 
+// An empty folder is an empty store, and so is one killed in the making, which
+// has no table file yet.
+absl::Status StoreFolder::CheckUnmarked() const {
+  std::error_code error;
+  for (const fs::path& file : fs::directory_iterator(database_path(), error)) {
+    if (file.extension() != ".sst") continue;
+    return absl::DataLossError(absl::StrCat(
+        path_.string(), " holds a database, but has lost its file ",
+        kMarkerFile, ". If it is a map store, put the file back, with the one ",
+        "line \"", kMarkerText, kMapFormat,
+        "\", and run `pilotage map verify`"));
+  }
+  if (!read_only_ || fs::is_empty(path_, error) ||
+      fs::exists(incoming_path(), error)) {
+    return absl::OkStatus();
+  }
+  return absl::NotFoundError(absl::StrCat(
+      path_.string(), " is not a map store: it has no file ", kMarkerFile));
+}
+
 absl::Status StoreFolder::ReadMarker() {
   std::error_code error;
-  if (!fs::exists(path_ / kMarkerFile, error)) {
-    // An empty folder is an empty store, and so is one killed in the making.
-    if (!read_only_ || fs::is_empty(path_, error) ||
-        fs::exists(incoming_path(), error)) {
-      return absl::OkStatus();
-    }
-    return absl::NotFoundError(absl::StrCat(
-        path_.string(), " is not a map store: it has no file ", kMarkerFile));
-  }
+  if (!fs::exists(path_ / kMarkerFile, error)) return CheckUnmarked();
   if (access((path_ / kMarkerFile).c_str(), R_OK) != 0) {
     return FolderError("read", path_, errno);
   }
@@ -181,9 +207,6 @@ absl::Status StoreFolder::PrepareToWrite(const std::string& server_address) {
                      "the way; choose another place"));
   }
   if (is_store_) fs::remove(path_ / kServerFile, error);
-  fs::remove_all(incoming_path(), error);  // Whatever a killed writer left.
-  fs::create_directory(incoming_path(), error);
-  if (error) return FolderError("write to", path_, error.value());
   names_server_ = !server_address.empty() &&
                   WriteDurably(path_ / kServerFile, server_address + "\n") == 0;
   return absl::OkStatus();

@@ -32,11 +32,18 @@ class StoreFolder {
   bool is_store() const { return is_store_; }
   absl::Status MarkAsStore();
 
+  // Removes whatever a killed writer left there.
+  absl::Status ClearIncoming() const;
+
+  // Replaces a small file of the folder, atomically and durably.
+  absl::Status Write(const std::string& name, const std::string& text) const;
+
  private:
   StoreFolder(std::filesystem::path path, bool read_only);
 
   absl::Status Lock(const StoreOptions& options);
   bool HeldByServer() const;
+  absl::Status CheckUnmarked() const;
   absl::Status ReadMarker();
   absl::Status PrepareToWrite(const std::string& server_address);
 

@@ -1,5 +1,6 @@
 #include <atomic>
 #include <filesystem>
+#include <fstream>
 #include <thread>
 
 #include "mapstore/map_store.h"
@@ -29,6 +30,12 @@ class StoreTest : public testing::Test {
           size, file.last_write_time(gone).time_since_epoch().count()};
     }
     return files;
+  }
+
+  std::filesystem::path Manifest() const {
+    std::string name;
+    std::ifstream(folder_.path() / "rocksdb/CURRENT") >> name;
+    return folder_.path() / "rocksdb" / name;
   }
 
   int64_t LargestFile() const {
@@ -210,6 +217,65 @@ TEST_F(StoreTest, RefusesANewerFormatAndAFolderOfSomethingElse) {
   const auto kept = other.Write("incoming/letter.txt", "hello");
   EXPECT_FALSE(OpenMapStore(other.path()).ok());
   EXPECT_TRUE(std::filesystem::exists(kept));
+}
+
+TEST_F(StoreTest, RefusesAStoreThatHasLostItsMarker) {
+  Must(store_->Publish("a", TinyMap()));
+  store_.reset();
+  std::filesystem::remove(folder_.path() / "PILOTAGE");
+  for (const bool read_only : {true, false}) {
+    EXPECT_TRUE(FailsWith(OpenMapStore(folder_.path(), {read_only}).status(),
+                          StatusCode::kDataLoss,
+                          "Pilotage map store, format 1"));
+  }
+  folder_.Write("PILOTAGE", "Pilotage map store, format 1\n");
+  Reopen();
+  EXPECT_EQ(Listing(*store_), "a@1*");
+}
+
+TEST_F(StoreTest, RefusesAManifestCutAnywhereAndTouchesNothing) {
+  Must(store_->Publish("a", TinyMap(1)));
+  Must(store_->Publish("a", TinyMap(2)));
+  store_.reset();
+  const size_t files = Files().size();
+  for (auto bytes = file_size(Manifest()); bytes-- > 0;) {
+    resize_file(Manifest(), bytes);
+    ASSERT_TRUE(
+        FailsWith(OpenMapStore(folder_.path(), {bytes % 2 == 0}).status(),
+                  StatusCode::kDataLoss, "lost its end"))
+        << bytes;
+  }
+  EXPECT_EQ(Files().size(), files);
+}
+
+TEST_F(StoreTest, FindsACutManifestInAStoreWithoutANote) {
+  Must(store_->Publish("a", TinyMap(1)));
+  Must(store_->Publish("a", TinyMap(2)));
+  store_.reset();
+  std::filesystem::remove(folder_.path() / "COMMITTED");
+  EXPECT_TRUE(OpenMapStore(folder_.path(), {.read_only = true}).ok());
+  resize_file(Manifest(), file_size(Manifest()) - 1);
+  EXPECT_TRUE(FailsWith(OpenMapStore(folder_.path()).status(),
+                        StatusCode::kDataLoss, "write \"none 0\""));
+  folder_.Write("COMMITTED", "none 0\n");
+  Reopen();
+  EXPECT_EQ(Listing(*store_), "a@1*");
+}
+
+TEST_F(StoreTest, OpensAfterACrashInTheMiddleOfAManifestRecord) {
+  Must(store_->Publish("a", TinyMap()));
+  store_.reset();
+  std::ofstream(Manifest(), std::ios::app) << "half";
+  Reopen();
+  EXPECT_EQ(Listing(*store_), "a@1*");
+}
+
+TEST_F(StoreTest, LeavesNoLogFiles) {
+  Reopen();
+  Reopen();
+  store_.reset();
+  for (const auto& [name, file] : Files())
+    EXPECT_FALSE(name.ends_with(".log")) << name;
 }
 
 TEST_F(StoreTest, ThinsAnOverviewEvenly) {
