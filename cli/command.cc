@@ -4,6 +4,8 @@
 #include <iostream>
 #include <type_traits>
 
+#include "cli/output.h"
+
 namespace pilotage {
 namespace {
 
@@ -78,10 +80,11 @@ int RunProgram(int argc, char** argv,
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
-    return app.exit(error) == 0 ? 0 : 2;
+    if (app.exit(error) != 0) return 2;
   } catch (const std::exception& error) {
     outcome = absl::InternalError(error.what());
   }
+  outcome.Update(FlushOutput());
   if (!outcome.ok()) std::cerr << "pilotage: " << outcome.message() << "\n";
   return ExitStatus(outcome);
 }

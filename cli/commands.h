@@ -8,6 +8,7 @@ namespace pilotage {
 void AddRobotCommands(Command& root);
 void AddMapBuildCommands(Command& map);
 void AddMapAdminCommands(Command& map);
+void AddDeploymentCommands(Command& root);
 void AddCheckCommand(Command& root);
 void AddEvaluateCommands(Command& root);
 

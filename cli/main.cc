@@ -13,6 +13,7 @@ int main(int argc, char** argv) {
                         "pilotage map build hall drive/ --store maps/");
     pilotage::AddMapBuildCommands(map);
     pilotage::AddMapAdminCommands(map);
+    pilotage::AddDeploymentCommands(root);
     pilotage::AddCheckCommand(root);
     pilotage::AddEvaluateCommands(root);
   });

@@ -1,8 +1,10 @@
+find_package(OpenSSL REQUIRED)
+
 pilotage_library(client
   SOURCES client.cc connection.cc credentials.cc wire.cc internal/exchange.cc internal/link.cc
-          internal/outbox.cc internal/predictor.cc
+          internal/outbox.cc internal/predictor.cc internal/tls_diagnosis.cc
   PUBLIC pilotage::sensors
-  PRIVATE pilotage::proto Threads::Threads)
+  PRIVATE pilotage::proto OpenSSL::SSL Threads::Threads)
 
 # Optional: a robot that sends images needs none of this.
 if(TARGET hwy::hwy)

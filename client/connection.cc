@@ -7,10 +7,16 @@
 
 #include <algorithm>
 #include <chrono>
+#include <cstdlib>
+#include <mutex>
+#include <optional>
+#include <utility>
 
 #include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "client/credentials.h"
+#include "client/internal/tls_diagnosis.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
 
@@ -45,6 +51,9 @@ grpc::ChannelArguments ChannelArguments(const ConnectionOptions& options) {
   // gRPC's own backoff grows to two minutes; a robot must be back in seconds.
   arguments.SetInt(GRPC_ARG_INITIAL_RECONNECT_BACKOFF_MS, 100);
   arguments.SetInt(GRPC_ARG_MAX_RECONNECT_BACKOFF_MS, 400);
+  // Despite its name, how long one address has to answer before the host's next
+  // is tried.
+  arguments.SetInt(GRPC_ARG_MIN_RECONNECT_BACKOFF_MS, 3000);
   arguments.SetInt(GRPC_ARG_DNS_MIN_TIME_BETWEEN_RESOLUTIONS_MS, 1000);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIME_MS, 10'000);
   arguments.SetInt(GRPC_ARG_KEEPALIVE_TIMEOUT_MS, 10'000);
@@ -60,7 +69,72 @@ grpc::ChannelArguments ChannelArguments(const ConnectionOptions& options) {
   return arguments;
 }
 
+std::string FromEnvironment(const char* variable) {
+  const char* text = std::getenv(variable);
+  return text == nullptr ? "" : std::string(absl::StripAsciiWhitespace(text));
+}
+
 }  // namespace
+
+struct Connection::Shared {
+  using Clock = std::chrono::steady_clock;
+
+  // After a failure the old channel stays.
+  absl::Status OpenChannel() {
+    opened = Clock::now();
+    PILOTAGE_ASSIGN_OR_RETURN(const auto credentials,
+                              ChannelCredentials(options));
+    channel = grpc::CreateCustomChannel(options.address, credentials,
+                                        ChannelArguments(options));
+    return absl::OkStatus();
+  }
+
+  // Asking costs the server a handshake, so an answer serves for a while.
+  std::string TlsFault(bool handshake_failed) {
+    const std::lock_guard lock(diagnosis_mutex);
+    if (!diagnosed || Clock::now() - *diagnosed > std::chrono::seconds(5)) {
+      tls_fault = DiagnoseOwnCertificate(options);
+      if (tls_fault.empty() && !handshake_failed) return "";
+      if (tls_fault.empty()) tls_fault = DiagnoseServerCertificate(options);
+      diagnosed = Clock::now();
+    }
+    return tls_fault;
+  }
+
+  ConnectionOptions options;
+  std::mutex mutex;  // For the next two.
+  std::shared_ptr<grpc::Channel> channel;
+  Clock::time_point opened;
+  std::mutex diagnosis_mutex;  // For the rest.
+  std::optional<Clock::time_point> diagnosed;
+  std::string tls_fault;
+};
+
+absl::StatusOr<ConnectionOptions> ConnectionFromEnvironment(
+    ConnectionOptions options) {
+  for (const auto& [variable, value] :
+       {std::pair("PILOTAGE_SERVER", &options.address),
+        {"PILOTAGE_SERVER_NAME", &options.server_name},
+        {"PILOTAGE_CA", &options.ca_file},
+        {"PILOTAGE_CERT", &options.cert_file},
+        {"PILOTAGE_KEY", &options.key_file},
+        {"PILOTAGE_TOKEN", &options.token}}) {
+    if (value->empty()) *value = FromEnvironment(variable);
+  }
+  if (options.address.empty()) options.address = ConnectionOptions().address;
+  const std::string token_file = FromEnvironment("PILOTAGE_TOKEN_FILE");
+  if (options.token.empty() && !token_file.empty()) {
+    PILOTAGE_ASSIGN_OR_RETURN(options.token, ReadTokenFile(token_file));
+  }
+  const std::string tls = FromEnvironment("PILOTAGE_TLS");
+  if (!tls.empty() && tls != "0" && tls != "1") {
+    return absl::InvalidArgumentError(
+        absl::StrCat("PILOTAGE_TLS is \"", tls, "\"; need 1 or 0"));
+  }
+  options.tls |= tls == "1";
+  PILOTAGE_RETURN_IF_ERROR(options.Validate());
+  return options;
+}
 
 absl::Status ConnectionOptions::Validate() const {
   PILOTAGE_RETURN_IF_ERROR(SplitAddress(address).status());
@@ -95,13 +169,27 @@ bool IsLoopback(const std::string& address) {
 
 absl::StatusOr<Connection> Connection::Open(const ConnectionOptions& options) {
   PILOTAGE_RETURN_IF_ERROR(options.Validate());
-  PILOTAGE_ASSIGN_OR_RETURN(const auto credentials,
-                            ChannelCredentials(options));
   Connection connection;
-  connection.channel_ = grpc::CreateCustomChannel(options.address, credentials,
-                                                  ChannelArguments(options));
+  connection.shared_ = std::make_shared<Shared>();
+  connection.shared_->options = options;
+  PILOTAGE_RETURN_IF_ERROR(connection.shared_->OpenChannel());
   connection.address_ = options.address;
   return connection.WithToken(options.token);
+}
+
+std::shared_ptr<grpc::Channel> Connection::channel() const {
+  if (shared_ == nullptr) return nullptr;
+  const std::lock_guard lock(shared_->mutex);
+  if (shared_->channel->GetState(false) == GRPC_CHANNEL_TRANSIENT_FAILURE &&
+      Shared::Clock::now() - shared_->opened > std::chrono::seconds(1)) {
+    shared_->OpenChannel().IgnoreError();
+  }
+  return shared_->channel;
+}
+
+void Connection::Reconnect() const {
+  const std::lock_guard lock(shared_->mutex);
+  shared_->OpenChannel().IgnoreError();
 }
 
 Connection Connection::WithToken(const std::string& token) const {
@@ -125,10 +213,25 @@ absl::Status Connection::Explain(const grpc::Status& status) const {
   if (absl::StatusCode::kDeadlineExceeded == code) {
     return {code, absl::StrCat(address_, " did not answer in time")};
   }
+  if (!status.ok() && status.error_message().empty()) {
+    return {
+        code,
+        absl::StrCat(
+            address_,
+            absl::StatusCode::kUnimplemented == code
+                ? " does not serve this call; a server with --role map runs no "
+                  "robots, so give the address of a worker or of its proxy"
+                : " failed with " + absl::StatusCodeToString(code))};
+  }
   if (absl::StatusCode::kUnavailable != code) {
     return {code, status.error_message()};
   }
   if (status.error_message().starts_with("failed to connect")) {
+    const std::string fault = shared_->TlsFault(
+        absl::StrContains(status.error_message(), "handshake"));
+    if (!fault.empty()) {
+      return {code, absl::StrCat("cannot reach ", address_, ": ", fault)};
+    }
     return {code, absl::StrCat("cannot reach ", address_,
                                "; check that `pilotage serve` runs there, and "
                                "that both sides agree on TLS (",

@@ -35,6 +35,13 @@ struct ConnectionOptions {
   absl::Status Validate() const;
 };
 
+// Fills what is empty in `options` from PILOTAGE_SERVER, PILOTAGE_SERVER_NAME,
+// PILOTAGE_CA, PILOTAGE_CERT, PILOTAGE_KEY, and PILOTAGE_TOKEN or else
+// PILOTAGE_TOKEN_FILE. PILOTAGE_TLS=1 sets `tls`. An address that is still
+// empty becomes the default.
+absl::StatusOr<ConnectionOptions> ConnectionFromEnvironment(
+    ConnectionOptions options = {.address = ""});
+
 // Whether HOST:PORT can only be reached from this machine.
 bool IsLoopback(const std::string& address);
 
@@ -44,8 +51,14 @@ class Connection {
   // Reads the certificates. The network is first used by a call.
   static absl::StatusOr<Connection> Open(const ConnectionOptions& options);
 
-  const std::shared_ptr<grpc::Channel>& channel() const { return channel_; }
+  // Ask again for each call: one that has failed is replaced, once a second,
+  // since gRPC would wait up to two minutes to look its host up again.
+  std::shared_ptr<grpc::Channel> channel() const;
   const std::string& address() const { return address_; }
+
+  // Gives later calls, of all copies, a new channel, with the certificates that
+  // the files now hold. Calls under way keep theirs.
+  void Reconnect() const;
 
   // The same channel, for calls on behalf of someone else.
   Connection WithToken(const std::string& token) const;
@@ -57,7 +70,9 @@ class Connection {
   absl::Status Explain(const grpc::Status& status) const;
 
  private:
-  std::shared_ptr<grpc::Channel> channel_;
+  struct Shared;
+
+  std::shared_ptr<Shared> shared_;
   std::string address_;
   std::string authorization_;
 };

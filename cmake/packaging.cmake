@@ -71,6 +71,7 @@ set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_NAME libpilotage-dev)
 set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_SECTION libdevel)
 set(CPACK_DEBIAN_DEVELOPMENT_DESCRIPTION "Libraries, headers, CMake package and .proto files.")
 set(CPACK_DEBIAN_DEVELOPMENT_PACKAGE_DEPENDS
-  "libabsl-dev, libeigen3-dev, libgrpc++-dev, libhwy-dev, libprotobuf-dev, protobuf-compiler-grpc")
+  "libabsl-dev, libeigen3-dev, libgrpc++-dev, libhwy-dev, libprotobuf-dev, libssl-dev, \
+protobuf-compiler-grpc")
 
 include(CPack)

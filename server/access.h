@@ -31,13 +31,16 @@ struct Grant {
 };
 
 // Safe to call from many threads. Fails with Unauthenticated or
-// PermissionDenied.
+// PermissionDenied, or with Unavailable while it cannot tell.
 class AccessControl {
  public:
   virtual ~AccessControl() = default;
 
   virtual absl::StatusOr<Grant> CheckToken(const std::string& token,
                                            Role needed) const = 0;
+
+  // Why it cannot tell at present, if so.
+  virtual absl::Status Health() const { return absl::OkStatus(); }
 
   // Checks the token of a call. Listings must then be filtered by the grant.
   absl::StatusOr<Grant> Check(const grpc::ServerContextBase& call,

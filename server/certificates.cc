@@ -5,11 +5,13 @@
 #include <openssl/x509v3.h>
 
 #include <algorithm>
+#include <ctime>
 #include <memory>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "absl/time/clock.h"
 #include "client/wire.h"
 #include "sensors/status_macros.h"
 
@@ -21,6 +23,7 @@ struct OpenSslDeleter {
   void operator()(EVP_PKEY* object) const { EVP_PKEY_free(object); }
   void operator()(X509* object) const { X509_free(object); }
   void operator()(X509_EXTENSION* object) const { X509_EXTENSION_free(object); }
+  void operator()(GENERAL_NAMES* object) const { GENERAL_NAMES_free(object); }
 };
 template <typename T>
 using Owned = std::unique_ptr<T, OpenSslDeleter>;
@@ -43,13 +46,43 @@ std::string WrittenText(BIO* output) {
   return {data, size};
 }
 
+int NoPassword(char*, int, int, void*) { return -1; }
+
+Owned<X509> ParseCertificate(const std::string& pem) {
+  return Owned<X509>(
+      PEM_read_bio_X509(MemoryReader(pem).get(), nullptr, NoPassword, nullptr));
+}
+
+absl::Time ExpiryOf(const X509& certificate) {
+  std::tm time = {};
+  ASN1_TIME_to_tm(X509_get0_notAfter(&certificate), &time);
+  return absl::FromTM(time, absl::UTCTimeZone());
+}
+
+std::vector<std::string> HostsOf(const X509& certificate) {
+  const Owned<GENERAL_NAMES> names(static_cast<GENERAL_NAMES*>(
+      X509_get_ext_d2i(&certificate, NID_subject_alt_name, nullptr, nullptr)));
+  std::vector<std::string> hosts;
+  for (int i = 0; i < sk_GENERAL_NAME_num(names.get()); ++i) {
+    const GENERAL_NAME& name = *sk_GENERAL_NAME_value(names.get(), i);
+    if (name.type == GEN_DNS) {
+      hosts.emplace_back(reinterpret_cast<const char*>(name.d.dNSName->data),
+                         name.d.dNSName->length);
+    } else if (name.type == GEN_IPADD && name.d.ip->length >= 4) {
+      char text[INET6_ADDRSTRLEN] = {};
+      inet_ntop(name.d.ip->length == 16 ? AF_INET6 : AF_INET, name.d.ip->data,
+                text, sizeof(text));
+      hosts.emplace_back(text);
+    }
+  }
+  return hosts;
+}
+
 absl::StatusOr<Signer> ParseIdentity(const Identity& identity) {
-  const auto no_password = [](char*, int, int, void*) { return -1; };
   Signer signer{
-      Owned<X509>(PEM_read_bio_X509(MemoryReader(identity.certificate).get(),
-                                    nullptr, no_password, nullptr)),
+      ParseCertificate(identity.certificate),
       Owned<EVP_PKEY>(PEM_read_bio_PrivateKey(MemoryReader(identity.key).get(),
-                                              nullptr, no_password, nullptr))};
+                                              nullptr, NoPassword, nullptr))};
   if (!signer.certificate || !signer.key) {
     return absl::InvalidArgumentError(
         "the certificate or its key is damaged, or the key has a password");
@@ -57,8 +90,9 @@ absl::StatusOr<Signer> ParseIdentity(const Identity& identity) {
   if (X509_check_private_key(signer.certificate.get(), signer.key.get()) != 1) {
     return absl::InvalidArgumentError("the key is not the certificate's");
   }
-  if (X509_cmp_current_time(X509_get0_notAfter(signer.certificate.get())) < 0) {
-    return absl::InvalidArgumentError("the certificate has expired; renew it");
+  if (const absl::Time end = ExpiryOf(*signer.certificate); end < absl::Now()) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "the certificate has expired, at ", ExpiryText(end), "; renew it"));
   }
   return signer;
 }
@@ -92,12 +126,13 @@ absl::StatusOr<Identity> SignNewKey(const std::string& name, int days,
   const Owned<X509> owned(X509_new());
   X509* certificate = owned.get();
   X509* issuer = signer != nullptr ? signer->certificate.get() : certificate;
-  // Valid from yesterday, for robots whose clocks are behind.
+  // Both ends count as within the period, so it ends a second early.
+  time_t now = time(nullptr);
   bool ok =
       key && owned && X509_set_version(certificate, X509_VERSION_3) &&
       ASN1_INTEGER_set_uint64(X509_get_serialNumber(certificate), RandomId()) &&
-      X509_time_adj_ex(X509_getm_notBefore(certificate), -1, 0, nullptr) &&
-      X509_time_adj_ex(X509_getm_notAfter(certificate), days, 0, nullptr) &&
+      X509_time_adj_ex(X509_getm_notBefore(certificate), -1, 0, &now) &&
+      X509_time_adj_ex(X509_getm_notAfter(certificate), days, -1, &now) &&
       X509_set_pubkey(certificate, key.get()) &&
       X509_NAME_add_entry_by_txt(
           X509_get_subject_name(certificate), "CN", MBSTRING_UTF8,
@@ -127,6 +162,25 @@ absl::StatusOr<Identity> SignNewKey(const std::string& name, int days,
 }
 
 }  // namespace
+
+absl::StatusOr<CertificateFacts> ExamineCertificate(const std::string& pem) {
+  const Owned<X509> certificate = ParseCertificate(pem);
+  if (!certificate) {
+    return absl::InvalidArgumentError("the certificate is damaged");
+  }
+  return CertificateFacts{ExpiryOf(*certificate), HostsOf(*certificate)};
+}
+
+std::string ExpiryText(absl::Time expires) {
+  return absl::FormatTime("%Y-%m-%d %H:%M UTC", expires, absl::UTCTimeZone());
+}
+
+bool IsIssuedBy(const std::string& certificate, const std::string& authority) {
+  const Owned<X509> subject = ParseCertificate(certificate);
+  const Owned<X509> issuer = ParseCertificate(authority);
+  return subject && issuer &&
+         X509_verify(subject.get(), X509_get0_pubkey(issuer.get())) == 1;
+}
 
 absl::StatusOr<Identity> MakeAuthority(int days) {
   return SignNewKey("Pilotage authority " + SessionName(RandomId()), days,

@@ -1,13 +1,16 @@
 #include "server/map_service.h"
 
+#include <chrono>
 #include <set>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
+#include "absl/time/clock.h"
 #include "client/connection.h"
 #include "mapstore/in_use.h"
 #include "pilotage/v1/map_service.grpc.pb.h"
 #include "sensors/status_macros.h"
+#include "sensors/time.h"
 #include "server/internal/map_messages.h"
 
 namespace pilotage {
@@ -39,10 +42,13 @@ class MapService final : public v1::MapService::Service {
   using Call = grpc::ServerContext;
 
   MapService(std::shared_ptr<MapRepository> maps, const AccessControl& access,
-             RobotsUsing robots_using)
+             RobotsUsing robots_using, double robots_return_s)
       : maps_(std::move(maps)),
         access_(access),
-        robots_using_(std::move(robots_using)) {}
+        robots_using_(std::move(robots_using)),
+        reported_by_(std::chrono::steady_clock::now() +
+                     std::chrono::nanoseconds(ToNanoseconds(robots_return_s))) {
+  }
 
   grpc::Status ListMaps(Call* call, const v1::ListMapsRequest*,
                         v1::MapList* out) override {
@@ -137,12 +143,7 @@ class MapService final : public v1::MapService::Service {
                          v1::MapList* out) override {
     return Handle(*call, Role::kAdmin, [&](const Grant& grant) {
       PILOTAGE_ASSIGN_OR_RETURN(const MapRef map, Allow(grant, request->map()));
-      PILOTAGE_ASSIGN_OR_RETURN(const auto versions, maps_->List());
-      for (const MapInfo& info : versions) {
-        if (info.ref == map || MapRef{info.ref.name} == map) {
-          PILOTAGE_RETURN_IF_ERROR(CheckUnused(ShownTo(grant, info)));
-        }
-      }
+      PILOTAGE_RETURN_IF_ERROR(CheckNoRobots(grant, map));
       PILOTAGE_ASSIGN_OR_RETURN(const auto deleted,
                                 maps_->Delete(map, request->all_versions()));
       ToProto(deleted, out);
@@ -206,6 +207,22 @@ class MapService final : public v1::MapService::Service {
         "' is limited to some maps, and this concerns the whole store"));
   }
 
+  absl::Status CheckNoRobots(const Grant& grant, const MapRef& map) const {
+    PILOTAGE_ASSIGN_OR_RETURN(const auto versions, maps_->List());
+    for (const MapInfo& info : versions) {
+      if (info.ref != map && MapRef{info.ref.name} != map) continue;
+      const bool may_be_unreported = info.published_ns < started_ns_;
+      while (true) {
+        const bool known = !may_be_unreported ||
+                           std::chrono::steady_clock::now() > reported_by_;
+        PILOTAGE_RETURN_IF_ERROR(CheckUnused(ShownTo(grant, info)));
+        if (known) break;
+        absl::SleepFor(absl::Milliseconds(50));
+      }
+    }
+    return absl::OkStatus();
+  }
+
   // Administrators see the robots of every worker; others see none.
   MapInfo ShownTo(const Grant& grant, MapInfo info) const {
     std::set<std::string> robots;
@@ -223,15 +240,17 @@ class MapService final : public v1::MapService::Service {
   const std::shared_ptr<MapRepository> maps_;
   const AccessControl& access_;
   const RobotsUsing robots_using_;
+  const int64_t started_ns_ = absl::GetCurrentTimeNanos();
+  const std::chrono::steady_clock::time_point reported_by_;
 };
 
 }  // namespace
 
 std::shared_ptr<grpc::Service> MakeMapService(
     std::shared_ptr<MapRepository> maps, const AccessControl& access,
-    RobotsUsing robots_using) {
+    RobotsUsing robots_using, double robots_return_s) {
   return std::make_shared<MapService>(std::move(maps), access,
-                                      std::move(robots_using));
+                                      std::move(robots_using), robots_return_s);
 }
 
 }  // namespace pilotage

@@ -62,6 +62,8 @@ absl::Status SessionLimits::Validate() const {
       CheckSetting("--max-rate", max_requests_per_s, 1, 1e9));
   PILOTAGE_RETURN_IF_ERROR(
       CheckSetting("--idle-timeout", idle_timeout_s, 0.1, 86'400));
+  PILOTAGE_RETURN_IF_ERROR(
+      CheckSetting("--stuck-after", stuck_after_s, 0.1, 86'400));
   return CheckSetting("--max-lag", max_lag_s, 0, 60);
 }
 

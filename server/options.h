@@ -25,6 +25,8 @@ struct SessionLimits {
   double idle_timeout_s = 10;
   // A live frame that has waited this long, with more behind it, is dropped.
   double max_lag_s = 0.25;
+  // A worker is unready while one request has taken this long.
+  double stuck_after_s = 10;
 
   absl::Status Validate() const;
 };

@@ -23,7 +23,8 @@ using MapStub = v1::MapService::Stub;
 
 struct MapServer {
   Connection connection;
-  MapStub stub = MapStub(connection.channel());
+
+  MapStub stub() const { return MapStub(connection.channel()); }
 
   template <typename Request, typename Response>
   absl::StatusOr<Response> Call(
@@ -34,7 +35,7 @@ struct MapServer {
     connection.Prepare(call, timeout_s);
     Response response;
     PILOTAGE_RETURN_IF_ERROR(
-        connection.Explain((stub.*method)(&call, request, &response)));
+        connection.Explain((stub().*method)(&call, request, &response)));
     return response;
   }
 };
@@ -209,7 +210,8 @@ class RemoteMaps final : public MapRepository {
     // Indexing a large map takes a while, and a proxy would end an idle call.
     std::unique_ptr<grpc::ClientWriter<Request>> writer;
     const absl::Status sent = SendInChunks(bytes, [&](std::string chunk) {
-      if (writer == nullptr) writer = (server_->stub.*method)(&call, &response);
+      if (writer == nullptr)
+        writer = (server_->stub().*method)(&call, &response);
       request.set_data(std::move(chunk));
       return writer->Write(request);
     });
@@ -230,7 +232,7 @@ class RemoteMaps final : public MapRepository {
                         const Request& request, const ByteSink& sink) {
     grpc::ClientContext call;
     server_->connection.Prepare(call);
-    const auto reader = (server_->stub.*method)(&call, request);
+    const auto reader = (server_->stub().*method)(&call, request);
     absl::Status taken;
     for (v1::Chunk chunk; reader->Read(&chunk);) {
       if (taken.ok()) taken = sink(chunk.data());

@@ -8,6 +8,8 @@
 #include <array>
 #include <atomic>
 #include <chrono>
+#include <filesystem>
+#include <future>
 #include <optional>
 #include <thread>
 #include <utility>
@@ -22,6 +24,7 @@
 #include "server/internal/http_server.h"
 #include "server/internal/listener.h"
 #include "server/internal/metrics.h"
+#include "server/internal/periodic.h"
 #include "server/internal/session_service.h"
 #include "server/log.h"
 #include "server/map_service.h"
@@ -30,26 +33,45 @@
 #include "server/tokens.h"
 
 namespace pilotage {
+namespace {
+
+// Handing over takes up to 4 s. Supervisors are set to kill after 20.
+constexpr double kStopTimeoutS = 8;
+// Of --stuck-after. A worker that is stuck for so long asks to be restarted.
+constexpr double kStuckPeriodsToLive = 6;
+// Workers and robots try again at least every 2 s.
+constexpr double kRobotsReturnS = 5;
+
+}  // namespace
 
 class Server::Impl {
  public:
-  explicit Impl(ServerOptions options) : options_(std::move(options)) {}
+  Impl(ServerOptions options, std::shared_ptr<MapRepository> maps)
+      : options_(std::move(options)), maps_(std::move(maps)) {}
   ~Impl();
 
   absl::Status Start();
+  double drain_delay_s() const { return options_.drain_delay_s; }
 
   std::string address;
   std::unique_ptr<HttpServer> http;
 
  private:
-  absl::Status OpenAccessAndMaps();
+  absl::Status OpenCredentials();
+  absl::Status OpenMaps();
   absl::Status StartGrpc();
   void StartSessions(int port);
+  absl::Status CheckNotStuck(double periods) const;
+  absl::Status Readiness() const;
+  void PublishReadiness();
+  ServerCondition Condition() const;
   std::vector<HttpRoute> Routes();
   void Drain();
 
   const ServerOptions options_;
   std::unique_ptr<AccessControl> access_;
+  std::unique_ptr<ServerIdentity> identity_;
+  std::shared_ptr<grpc::ServerCredentials> credentials_;
   std::optional<Connection> map_server_;
   std::shared_ptr<MapRepository> maps_;
   Metrics metrics_;
@@ -59,24 +81,43 @@ class Server::Impl {
   std::optional<SessionService> sessions_;
   std::optional<FleetReporter> reporter_;
   std::unique_ptr<grpc::Server> grpc_;
-  std::atomic<bool> ready_ = false;
+  std::atomic<bool> draining_ = false;
+  bool was_ready_ = true;
+  std::optional<Periodic> watchdog_;
 };
 
-absl::Status Server::Impl::OpenAccessAndMaps() {
+absl::Status Server::Impl::OpenCredentials() {
   if (options_.tokens_file.empty()) {
     access_ = std::make_unique<OpenAccess>();
   } else {
     PILOTAGE_ASSIGN_OR_RETURN(access_, FollowTokenFile(options_.tokens_file));
   }
+  if (!options_.tls_cert_file.empty()) {
+    PILOTAGE_ASSIGN_OR_RETURN(
+        identity_,
+        ServerIdentity::Follow(options_.tls_cert_file, options_.tls_key_file));
+  }
+  return absl::OkStatus();
+}
+
+absl::Status Server::Impl::OpenMaps() {
+  if (maps_) return absl::OkStatus();
   if (options_.role == ServerRole::kSession) {
     PILOTAGE_ASSIGN_OR_RETURN(map_server_,
                               Connection::Open(options_.map_server));
     maps_ = ConnectToMaps(*map_server_);
     return absl::OkStatus();
   }
+  const auto on_full_disk = [](const absl::Status& cause) {
+    Log(LogLevel::kError, "store_full",
+        {{"message", absl::StrCat("serving the maps that there are, with no "
+                                  "changes until there is room: ",
+                                  cause.message())}});
+  };
   PILOTAGE_ASSIGN_OR_RETURN(
       maps_, OpenMapStore(options_.store, {.read_only = options_.read_only,
-                                           .server_address = options_.listen}));
+                                           .server_address = options_.listen,
+                                           .on_full_disk = on_full_disk}));
   return absl::OkStatus();
 }
 
@@ -84,11 +125,13 @@ absl::Status Server::Impl::StartGrpc() {
   EnableHealthAndReflection();
   grpc::ServerBuilder builder;
   int port = 0;
-  PILOTAGE_RETURN_IF_ERROR(
-      ConfigureListener(builder, options_, *access_, &port));
-  map_service_ = MakeMapService(maps_, *access_, [this](const MapRef& map) {
-    return fleet_.RobotsUsing(map);
-  });
+  PILOTAGE_ASSIGN_OR_RETURN(
+      credentials_,
+      ConfigureListener(builder, options_, *access_, identity_.get(), &port));
+  map_service_ = MakeMapService(
+      maps_, *access_,
+      [this](const MapRef& map) { return fleet_.RobotsUsing(map); },
+      kRobotsReturnS);
   fleet_service_ = MakeFleetService(fleet_, *access_, map_server_);
   builder.RegisterService(map_service_.get());
   builder.RegisterService(fleet_service_.get());
@@ -121,23 +164,55 @@ void Server::Impl::StartSessions(int port) {
   });
 }
 
+absl::Status Server::Impl::CheckNotStuck(double periods) const {
+  const double busy_s = sessions_ ? sessions_->LongestWorkS() : 0;
+  if (busy_s < periods * options_.limits.stuck_after_s) return absl::OkStatus();
+  return absl::UnavailableError(
+      absl::StrCat("a thread has been stuck on one request for ",
+                   static_cast<int>(busy_s), " s"));
+}
+
+absl::Status Server::Impl::Readiness() const {
+  if (draining_) return absl::UnavailableError("draining");
+  PILOTAGE_RETURN_IF_ERROR(access_->Health());
+  return CheckNotStuck(1);
+}
+
+void Server::Impl::PublishReadiness() {
+  const absl::Status ready = Readiness();
+  if (std::exchange(was_ready_, ready.ok()) == ready.ok()) return;
+  grpc_->GetHealthCheckService()->SetServingStatus(ready.ok());
+  if (ready.ok()) return Log(LogLevel::kInfo, "ready");
+  Log(LogLevel::kError, "unready", {{"message", std::string(ready.message())}});
+}
+
+ServerCondition Server::Impl::Condition() const {
+  ServerCondition condition{.ready = Readiness().ok(),
+                            .tokens_readable = access_->Health().ok()};
+  if (sessions_) {
+    for (const v1::RobotState& robot : sessions_->Robots()) {
+      condition.robots.push_back(static_cast<TrackingStatus>(robot.status()));
+    }
+    condition.longest_work_s = sessions_->LongestWorkS();
+  }
+  if (identity_) condition.certificate_expires = identity_->expires();
+  std::error_code no_store;
+  const auto disk = std::filesystem::space(options_.store, no_store);
+  if (!no_store) condition.store_free_bytes = disk.available;
+  return condition;
+}
+
 std::vector<HttpRoute> Server::Impl::Routes() {
-  const auto alive = [](const HttpRequest&) {
+  const auto alive = [this](const HttpRequest&) -> absl::StatusOr<HttpReply> {
+    PILOTAGE_RETURN_IF_ERROR(CheckNotStuck(kStuckPeriodsToLive));
     return HttpReply{"text/plain", "ok\n"};
   };
   const auto ready = [this](const HttpRequest&) -> absl::StatusOr<HttpReply> {
-    if (!ready_) return absl::UnavailableError("draining");
+    PILOTAGE_RETURN_IF_ERROR(Readiness());
     return HttpReply{"text/plain", "ready\n"};
   };
   const auto metrics = [this](const HttpRequest&) {
-    std::vector<TrackingStatus> statuses;
-    if (sessions_) {
-      for (const v1::RobotState& robot : sessions_->Robots()) {
-        statuses.push_back(static_cast<TrackingStatus>(robot.status()));
-      }
-    }
-    return HttpReply{"text/plain; version=0.0.4",
-                     metrics_.Render(statuses, ready_)};
+    return HttpReply{"text/plain; version=0.0.4", metrics_.Render(Condition())};
   };
   std::vector<HttpRoute> routes = FleetPageRoutes(
       maps_, [this](const Grant& grant) { return fleet_.List(grant); });
@@ -148,12 +223,14 @@ std::vector<HttpRoute> Server::Impl::Routes() {
 }
 
 absl::Status Server::Impl::Start() {
-  PILOTAGE_RETURN_IF_ERROR(OpenAccessAndMaps());
+  PILOTAGE_RETURN_IF_ERROR(OpenCredentials());
+  PILOTAGE_RETURN_IF_ERROR(OpenMaps());
   PILOTAGE_RETURN_IF_ERROR(StartGrpc());
-  ready_ = true;
+  watchdog_.emplace(std::chrono::milliseconds(100),
+                    [this] { PublishReadiness(); });
   if (options_.http != "off") {
-    PILOTAGE_ASSIGN_OR_RETURN(http,
-                              HttpServer::Start(options_, *access_, Routes()));
+    PILOTAGE_ASSIGN_OR_RETURN(
+        http, HttpServer::Start(options_, *access_, identity_.get(), Routes()));
   }
   Log(LogLevel::kInfo, "listening",
       {{"grpc", address}, {"http", http ? http->url() : ""}});
@@ -161,7 +238,8 @@ absl::Status Server::Impl::Start() {
 }
 
 void Server::Impl::Drain() {
-  ready_ = false;
+  watchdog_.reset();
+  draining_ = true;
   Log(LogLevel::kInfo, "draining");
   grpc_->GetHealthCheckService()->Shutdown();
   std::this_thread::sleep_for(
@@ -178,15 +256,31 @@ Server::Impl::~Impl() {
 }
 
 absl::StatusOr<std::unique_ptr<Server>> Server::Start(
-    const ServerOptions& options) {
+    const ServerOptions& options, std::shared_ptr<MapRepository> maps) {
   PILOTAGE_RETURN_IF_ERROR(options.Validate());
-  auto impl = std::make_unique<Impl>(options);
+  auto impl = std::make_unique<Impl>(options, std::move(maps));
   PILOTAGE_RETURN_IF_ERROR(impl->Start());
   return std::unique_ptr<Server>(new Server(std::move(impl)));
 }
 
 Server::Server(std::unique_ptr<Impl> impl) : impl_(std::move(impl)) {}
-Server::~Server() = default;
+Server::~Server() { Stop().IgnoreError(); }
+
+absl::Status Server::Stop() {
+  if (!impl_) return absl::OkStatus();
+  const std::chrono::duration<double> patience(impl_->drain_delay_s() +
+                                               kStopTimeoutS);
+  std::packaged_task<void()> stop(
+      [impl = std::move(impl_)]() mutable { impl.reset(); });
+  const std::future<void> stopped = stop.get_future();
+  std::thread stopping(std::move(stop));
+  if (stopped.wait_for(patience) == std::future_status::ready) {
+    stopping.join();
+    return absl::OkStatus();
+  }
+  stopping.detach();
+  return absl::DeadlineExceededError("a thread is stuck, and was abandoned");
+}
 
 const std::string& Server::address() const { return impl_->address; }
 

@@ -21,9 +21,9 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "client/credentials.h"
-#include "formats/files.h"
 #include "mapstore/map_info.h"
 #include "sensors/status_macros.h"
+#include "server/credentials_folder.h"
 #include "server/internal/periodic.h"
 #include "server/log.h"
 
@@ -77,8 +77,7 @@ absl::StatusOr<GrantsByHash> ReadGrants(const std::filesystem::path& file) {
   return ParseTokenFile(text, file);
 }
 
-absl::Status WriteGrants(const std::filesystem::path& file,
-                         const GrantsByHash& grants) {
+std::string GrantsText(const GrantsByHash& grants) {
   nlohmann::json root = {{"format", kTokenFileFormat},
                          {"tokens", nlohmann::json::array()}};
   for (const auto& [hash, grant] : grants) {
@@ -87,7 +86,7 @@ absl::Status WriteGrants(const std::filesystem::path& file,
                               {"maps", grant.maps},
                               {"sha256", hash}});
   }
-  return WriteFile(file, root.dump(2) + "\n");
+  return root.dump(2) + "\n";
 }
 
 // The folder is locked, since the file itself is replaced.
@@ -109,7 +108,7 @@ absl::Status EditGrants(
     PILOTAGE_ASSIGN_OR_RETURN(grants, ReadGrants(file));
   }
   PILOTAGE_RETURN_IF_ERROR(edit(grants));
-  return WriteGrants(file, grants);
+  return WriteCredential(file, GrantsText(grants), /*secret=*/false);
 }
 
 GrantsByHash::iterator FindGrant(GrantsByHash& grants,
@@ -139,13 +138,25 @@ class TokenFileAccess final : public AccessControl {
       return absl::UnauthenticatedError("the token is unknown or was revoked");
     }
     const Grant& grant = found->second;
+    if (!readable_ && grant.role != Role::kWorker) return Unreadable();
     if (grant.role >= needed) return grant;
     return absl::PermissionDeniedError(absl::StrCat(
         "token \"", grant.name, "\" has the ", RoleName(grant.role),
         " role; this needs the ", RoleName(needed), " role"));
   }
 
+  absl::Status Health() const override {
+    const std::lock_guard lock(mutex_);
+    return readable_ ? absl::OkStatus() : Unreadable();
+  }
+
  private:
+  static absl::Status Unreadable() {
+    return absl::UnavailableError(
+        "the server cannot read its token file, and admits nobody until it "
+        "can; its log has the cause");
+  }
+
   // By content, since stamps and inodes can repeat.
   void Reload() {
     absl::StatusOr<std::string> text = ReadCredentialFile(file_);
@@ -153,13 +164,14 @@ class TokenFileAccess final : public AccessControl {
     last_text_ = text;
     absl::StatusOr<GrantsByHash> grants =
         text.ok() ? ParseTokenFile(*text, file_) : text.status();
+    const std::lock_guard lock(mutex_);
+    readable_ = grants.ok();
     if (!grants.ok()) {
       return Log(LogLevel::kError, "tokens_unreadable",
                  {{"message", std::string(grants.status().message())}});
     }
     Log(LogLevel::kInfo, "tokens_loaded",
         {{"count", absl::StrCat(grants->size())}});
-    const std::lock_guard lock(mutex_);
     grants_ = *std::move(grants);
   }
 
@@ -167,13 +179,13 @@ class TokenFileAccess final : public AccessControl {
   absl::StatusOr<std::string> last_text_;
   mutable std::mutex mutex_;
   GrantsByHash grants_;
+  bool readable_ = true;
   std::optional<Periodic> follower_;
 };
 
 }  // namespace
 
-absl::StatusOr<std::string> CreateToken(const std::filesystem::path& file,
-                                        const Grant& grant) {
+absl::StatusOr<NewToken> DrawToken(const Grant& grant) {
   if (!ValidateMapName(grant.name).ok()) {
     return absl::InvalidArgumentError(
         "a token's name is up to 200 bytes of printable UTF-8, like a map's");
@@ -185,17 +197,30 @@ absl::StatusOr<std::string> CreateToken(const std::filesystem::path& file,
   if (RAND_bytes(secret.data(), secret.size()) != 1) {
     return absl::InternalError("the system gave no random numbers");
   }
-  std::string token = "pilotage_" + HexOf(secret);
+  return NewToken{grant, "pilotage_" + HexOf(secret)};
+}
+
+std::string TokenFileText(const std::vector<NewToken>& tokens) {
+  GrantsByHash grants;
+  for (const NewToken& token : tokens) {
+    grants[HashToken(token.secret)] = token.grant;
+  }
+  return GrantsText(grants);
+}
+
+absl::StatusOr<std::string> CreateToken(const std::filesystem::path& file,
+                                        const Grant& grant) {
+  PILOTAGE_ASSIGN_OR_RETURN(const NewToken token, DrawToken(grant));
   PILOTAGE_RETURN_IF_ERROR(EditGrants(file, [&](GrantsByHash& grants) {
     if (FindGrant(grants, grant.name) != grants.end()) {
       return absl::AlreadyExistsError(
           absl::StrCat(file.string(), " already has a token \"", grant.name,
                        "\"; revoke it, or choose another name"));
     }
-    grants[HashToken(token)] = grant;
+    grants[HashToken(token.secret)] = grant;
     return absl::OkStatus();
   }));
-  return token;
+  return token.secret;
 }
 
 absl::Status RevokeToken(const std::filesystem::path& file,

@@ -11,6 +11,15 @@
 
 namespace pilotage {
 
+struct NewToken {
+  Grant grant;
+  std::string secret;
+};
+
+// A token that no file knows yet, and the text of a file that knows such.
+absl::StatusOr<NewToken> DrawToken(const Grant& grant);
+std::string TokenFileText(const std::vector<NewToken>& tokens);
+
 // Returns the new token, which cannot be recovered later. Makes the file where
 // there is none. A name that is taken is AlreadyExists.
 absl::StatusOr<std::string> CreateToken(const std::filesystem::path& file,
@@ -22,8 +31,9 @@ absl::Status RevokeToken(const std::filesystem::path& file,
 absl::StatusOr<std::vector<Grant>> ListTokens(
     const std::filesystem::path& file);
 
-// Changes to the file count within half a second. While it cannot be read, no
-// new token counts, and the last good set stands.
+// Changes to the file count within half a second. While it cannot be read, any
+// token may have been revoked, so those that were good are Unavailable. Only
+// the workers' stand, which keeps running robots in their maps.
 absl::StatusOr<std::unique_ptr<AccessControl>> FollowTokenFile(
     const std::filesystem::path& file);
 

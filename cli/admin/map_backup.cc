@@ -1,11 +1,9 @@
-#include <algorithm>
 #include <memory>
 #include <string>
 
+#include "cli/admin/backup_file.h"
 #include "cli/admin/commands.h"
 #include "cli/admin/map_text.h"
-#include "cli/output.h"
-#include "formats/files.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -14,30 +12,6 @@ namespace {
 struct MapBackupFlags : AdminFlags {
   std::string file;
 };
-
-// Returns the size of the file.
-absl::StatusOr<int64_t> WriteBackup(MapRepository& maps,
-                                    const std::string& path) {
-  constexpr double kBackupBytesPerStoredByte = 1.4;  // A store is compressed.
-  PILOTAGE_ASSIGN_OR_RETURN(const auto versions, maps.List());
-  double expected = 1;
-  for (const MapInfo& info : versions) {
-    expected +=
-        kBackupBytesPerStoredByte * static_cast<double>(info.disk_bytes);
-  }
-  PILOTAGE_ASSIGN_OR_RETURN(AtomicFile file, AtomicFile::Create(path));
-  ProgressLine progress;
-  int64_t written = 0;
-  PILOTAGE_RETURN_IF_ERROR(maps.Backup([&](std::string_view bytes) {
-    file.Append(bytes);
-    written += std::ssize(bytes);
-    progress.Show("Backing up",
-                  std::min(1.0, static_cast<double>(written) / expected));
-    return absl::OkStatus();
-  }));
-  PILOTAGE_RETURN_IF_ERROR(file.Commit());
-  return written;
-}
 
 }  // namespace
 
@@ -51,8 +25,11 @@ void AddMapBackupCommand(Command& map) {
   command.Run([flags] {
     PILOTAGE_ASSIGN_OR_RETURN(const auto maps,
                               flags->where.Open(MapAccess::kRead));
+    const ByteProducer backup = [&](const ByteSink& sink) {
+      return maps->Backup(sink);
+    };
     PILOTAGE_ASSIGN_OR_RETURN(const int64_t bytes,
-                              WriteBackup(*maps, flags->file));
+                              WriteBackupFile(flags->file, *maps, backup));
     PrintFileWritten(flags->file, bytes, flags->json);
     return absl::OkStatus();
   });

@@ -15,12 +15,12 @@ void WhereFlags::AddTo(Command& command) {
 
 absl::StatusOr<std::shared_ptr<MapRepository>> WhereFlags::Open(
     MapAccess access) const {
-  if (store.empty() != server.given()) {
+  if (store.empty() != UsesServer()) {
     return absl::InvalidArgumentError(
         "say where the maps are, with either --store DIR or --server "
         "HOST:PORT");
   }
-  if (server.given()) {
+  if (UsesServer()) {
     PILOTAGE_ASSIGN_OR_RETURN(Connection connection, server.Open());
     return ConnectToMaps(std::move(connection));
   }

@@ -24,6 +24,12 @@ struct WhereFlags {
   // Declares --store, --server and the flags for TLS and tokens.
   void AddTo(Command& command);
 
+  // --store wins over PILOTAGE_SERVER.
+  bool UsesServer() const {
+    return server.given() ||
+           (store.empty() && ConnectionFlags::InEnvironment());
+  }
+
   // Needs exactly one of the two. A store opened for writing keeps other
   // commands waiting, so a long build opens it once at the start, to fail
   // early, lets it go, and opens it again to publish.

@@ -6,33 +6,33 @@
 #include "sensors/status_macros.h"
 
 namespace pilotage {
-namespace {
 
-void DefaultToEnvironment(const char* variable, std::string& value) {
-  const char* text = std::getenv(variable);
-  if (value.empty() && text != nullptr) value = text;
-}
-
-}  // namespace
-
-void ConnectionFlags::AddTo(Command& command,
-                            const std::string& default_server) {
-  options_.address = default_server;
-  command.Option("--server", &options_.address, "The server, as HOST:PORT.")
+void ConnectionFlags::AddTo(Command& command) {
+  command
+      .Option("--server", &options_.address,
+              "The server, as HOST:PORT (or set PILOTAGE_SERVER).")
       .Option("--ca", &options_.ca_file,
               "Use TLS, and trust this authority (or set PILOTAGE_CA).")
       .Option("--tls", &options_.tls,
-              "Use TLS, and trust the system's authorities.")
+              "Use TLS, and trust the system's authorities (or set "
+              "PILOTAGE_TLS=1).")
       .Option("--server-name", &options_.server_name,
-              "The name in the server's certificate, if it is not the host.")
+              "The name in the server's certificate, if it is not the host (or "
+              "set PILOTAGE_SERVER_NAME).")
       .Option("--cert", &options_.cert_file,
               "A client certificate (or set PILOTAGE_CERT).")
       .Option("--key", &options_.key_file,
               "The client certificate's key (or set PILOTAGE_KEY).")
       .Option("--token-file", &token_file_,
-              "A file that holds a token (or put one in PILOTAGE_TOKEN).")
+              "A file that holds a token (or set PILOTAGE_TOKEN_FILE or "
+              "PILOTAGE_TOKEN).")
       .Option("--insecure", &options_.insecure,
               "Send the token beyond loopback even without TLS.");
+}
+
+bool ConnectionFlags::InEnvironment() {
+  const char* server = std::getenv("PILOTAGE_SERVER");
+  return server != nullptr && *server != '\0';
 }
 
 absl::StatusOr<ConnectionOptions> ConnectionFlags::Resolve() const {
@@ -40,12 +40,7 @@ absl::StatusOr<ConnectionOptions> ConnectionFlags::Resolve() const {
   if (!token_file_.empty()) {
     PILOTAGE_ASSIGN_OR_RETURN(options.token, ReadTokenFile(token_file_));
   }
-  DefaultToEnvironment("PILOTAGE_CA", options.ca_file);
-  DefaultToEnvironment("PILOTAGE_CERT", options.cert_file);
-  DefaultToEnvironment("PILOTAGE_KEY", options.key_file);
-  DefaultToEnvironment("PILOTAGE_TOKEN", options.token);
-  PILOTAGE_RETURN_IF_ERROR(options.Validate());
-  return options;
+  return ConnectionFromEnvironment(options);
 }
 
 absl::StatusOr<Connection> ConnectionFlags::Open() const {

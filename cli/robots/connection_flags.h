@@ -13,18 +13,19 @@ class ConnectionFlags {
  public:
   // Adds --server, --tls, --ca, --server-name, --cert, --key, --token-file and
   // --insecure. This object must outlive parsing.
-  void AddTo(Command& command, const std::string& default_server = "");
+  void AddTo(Command& command);
 
-  // Whether there is a server to talk to.
+  // Whether --server names a server, and whether PILOTAGE_SERVER does.
   bool given() const { return !options_.address.empty(); }
+  static bool InEnvironment();
 
-  // Flags win over PILOTAGE_CA, PILOTAGE_CERT, PILOTAGE_KEY and PILOTAGE_TOKEN.
+  // Flags win over the environment: see ConnectionFromEnvironment.
   absl::StatusOr<ConnectionOptions> Resolve() const;
 
   absl::StatusOr<Connection> Open() const;
 
  private:
-  ConnectionOptions options_;
+  ConnectionOptions options_{.address = ""};
   std::string token_file_;
 };
 

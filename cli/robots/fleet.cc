@@ -142,7 +142,8 @@ absl::Status WatchFleet(const FleetArguments& arguments) {
     const absl::StatusOr<std::string> listing =
         FleetListing(server, arguments.json, -1);
     if (listing.ok()) {
-      std::cout << (redraws ? "\x1b[H\x1b[J" : "") << *listing << std::flush;
+      std::cout << (redraws ? "\x1b[H\x1b[J" : "") << *listing;
+      PILOTAGE_RETURN_IF_ERROR(FlushOutput());
     } else if (shown > 1 && (absl::IsUnavailable(listing.status()) ||
                              absl::IsDeadlineExceeded(listing.status()))) {
       std::cerr << Printable(std::string(listing.status().message())) << "\n";
@@ -199,7 +200,7 @@ void AddFleetCommands(Command& fleet) {
 
   for (Command* command : {&list, &watch, &disconnect}) {
     command->Option("--json", &arguments->json, "Print JSON.");
-    arguments->server.AddTo(*command, ConnectionOptions().address);
+    arguments->server.AddTo(*command);
   }
 }
 

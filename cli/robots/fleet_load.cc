@@ -98,7 +98,7 @@ void AddFleetLoadCommand(Command& fleet) {
       .Option("--ramp", &load.ramp_s, "Seconds over which the robots start.")
       .Option("--name", &load.name, "The robots are NAME-1, NAME-2 and so on.")
       .Option("--json", &arguments->json, "Print JSON.");
-  arguments->server.AddTo(command, ConnectionOptions().address);
+  arguments->server.AddTo(command);
   command.Run([arguments] { return LoadAndPrint(*arguments); });
 }
 

@@ -61,7 +61,7 @@ absl::StatusOr<UncertainPose> ParseHint(const LocalizeArguments& arguments) {
 
 absl::Status CheckLocalizeUsage(const LocalizeArguments& arguments) {
   const int places =
-      !arguments.where.store.empty() + arguments.where.server.given();
+      !arguments.where.store.empty() + arguments.where.UsesServer();
   if (places > 1 || (places == 0 && !arguments.map.empty())) {
     return absl::InvalidArgumentError(
         "say where the map is with one of --store DIR and --server HOST:PORT");
@@ -84,7 +84,7 @@ absl::StatusOr<RecordingRun> ResolveRun(const LocalizeArguments& arguments) {
     PILOTAGE_ASSIGN_OR_RETURN(run.map, ParseMapRef(arguments.map));
     run.store = arguments.where.store;
   }
-  if (arguments.where.server.given()) {
+  if (arguments.where.UsesServer()) {
     PILOTAGE_ASSIGN_OR_RETURN(run.server, arguments.where.server.Resolve());
   }
   if (!arguments.hint.empty()) {

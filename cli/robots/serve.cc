@@ -50,7 +50,12 @@ absl::Status ServeUntilStopped(const ServeArguments& arguments) {
   }
   std::cout << std::endl;
   SleepUnlessStopped(std::chrono::steady_clock::time_point::max());
-  server.reset();
+  if (const absl::Status stopped = server->Stop(); !stopped.ok()) {
+    Log(LogLevel::kError, "stopped",
+        {{"message", std::string(stopped.message())}});
+    FlushLog();
+    std::_Exit(1);  // Destructors must not run under the stuck thread.
+  }
   Log(LogLevel::kInfo, "stopped");
   return absl::OkStatus();
 }
@@ -68,6 +73,8 @@ void AddServeLimits(Command& command, ServerOptions& options) {
               "Seconds after which a silent session is ended.")
       .Option("--max-lag", &limits.max_lag_s,
               "Seconds that a live frame may wait before it is dropped.")
+      .Option("--stuck-after", &limits.stuck_after_s,
+              "Seconds on one request after which the worker is unready.")
       .Option("--drain-delay", &options.drain_delay_s,
               "On SIGTERM, seconds between turning unready and handing over.");
 }

@@ -1,9 +1,12 @@
 // pilotage token create, list and revoke
+#include <csignal>
 #include <iostream>
 #include <memory>
 #include <nlohmann/json.hpp>
 
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "cli/output.h"
 #include "cli/robots/commands.h"
 #include "cli/robots/table.h"
 #include "sensors/status_macros.h"
@@ -32,8 +35,14 @@ absl::Status CreateAndPrintToken(const TokenArguments& arguments) {
                             CreateToken(arguments.file, grant));
   nlohmann::ordered_json json = GrantJson(grant);
   json["token"] = token;
+  std::signal(SIGPIPE, SIG_IGN);
   std::cout << (arguments.json ? json.dump(2) : token) << "\n";
-  return absl::OkStatus();
+  const absl::Status printed = FlushOutput();
+  if (printed.ok()) return printed;
+  const bool undone = RevokeToken(arguments.file, grant.name).ok();
+  return absl::DataLossError(absl::StrCat(
+      printed.message(),
+      undone ? "; no token was made" : "; the token is lost, so revoke it"));
 }
 
 absl::Status PrintTokens(const TokenArguments& arguments) {

@@ -57,6 +57,7 @@ grpc::ByteBuffer JoinParts(const std::vector<RequestPart>& parts) {
 // One attempt. Each flag is the tag of an operation, and is set while that
 // operation is under way.
 struct LinkCall {
+  std::shared_ptr<grpc::Channel> channel;
   grpc::ClientContext context;
   std::unique_ptr<grpc::GenericClientAsyncReaderWriter> stream;
   grpc::ByteBuffer incoming;
@@ -216,11 +217,12 @@ void Link::Impl::Watch(LinkCall& call) {
   }
   const double owed_s = LinkClockS() - call.owed_since_s;
   if (owed_s < options_.stall_timeout_s) return;
-  const bool reached =
-      connection_.channel()->GetState(false) == GRPC_CHANNEL_READY;
-  if (reached && (options_.replay || !call.welcomed) && owed_s < kSlowAnswerS) {
-    return;
-  }
+  const grpc_connectivity_state state = call.channel->GetState(false);
+  // gRPC tries a host's addresses in turn, and fails the call after the last.
+  const bool may_be_slow =
+      state == GRPC_CHANNEL_CONNECTING ||
+      (state == GRPC_CHANNEL_READY && (options_.replay || !call.welcomed));
+  if (may_be_slow && owed_s < kSlowAnswerS) return;
   Abandon(call, absl::DeadlineExceededError(absl::StrCat(
                     connection_.address(), " has not answered for ",
                     static_cast<int>(owed_s), " s")));
@@ -229,7 +231,8 @@ void Link::Impl::Watch(LinkCall& call) {
 absl::Status Link::Impl::Stream(LinkCall& call) {
   connection_.Prepare(call.context);
   call.owed_since_s = LinkClockS();
-  call.stream = grpc::GenericStub(connection_.channel())
+  call.channel = connection_.channel();
+  call.stream = grpc::GenericStub(call.channel)
                     .PrepareCall(&call.context, kLocalizeMethod, &queue_);
   call.starting = true;
   call.stream->StartCall(&call.starting);
@@ -279,8 +282,7 @@ absl::Status Link::Impl::Run() {
       NextEvent(resume_s - LinkClockS(), &ok);
     }
     // The old socket may be dead without knowing it, and certificates renewed.
-    absl::StatusOr<Connection> fresh = Connection::Open(options_.connection);
-    if (fresh.ok()) connection_ = *std::move(fresh);
+    connection_.Reconnect();
   }
 }
 

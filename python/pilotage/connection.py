@@ -1,7 +1,6 @@
 """How a server is reached."""
 
 import contextlib
-import functools
 import ipaddress
 import os
 import pathlib
@@ -13,6 +12,8 @@ import grpc
 
 import pilotage.v1.map_service_pb2 as map_service_pb2
 
+from ._tls import TlsDiagnosis
+
 MAX_MESSAGE_BYTES = 32 << 20
 
 _CHANNEL_OPTIONS = (
@@ -21,8 +22,11 @@ _CHANNEL_OPTIONS = (
     # gRPC's own backoff grows to two minutes; a robot must be back in seconds.
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 400),
+    # Despite its name, how long one address has to answer before the host's next is tried.
+    ("grpc.min_reconnect_backoff_ms", 3000),
     ("grpc.keepalive_time_ms", 10_000),
     ("grpc.keepalive_timeout_ms", 10_000),
+    ("grpc.http2.ping_timeout_ms", 10_000),  # Later releases of gRPC go by this one instead.
     # Each connection has its own socket, so that a proxy can spread them.
     ("grpc.use_local_subchannel_pool", 1),
     ("grpc.enable_retries", 0),
@@ -64,18 +68,33 @@ def _read(file: File | None) -> bytes | None:
     return None if file is None else pathlib.Path(file).read_bytes()
 
 
+def _setting(name: str) -> str | None:
+    return os.environ.get(f"PILOTAGE_{name}", "").strip() or None
+
+
 class Connection:
     """A server at HOST:PORT. The network is first used by a call.
 
     `ca` or `tls` turns TLS on, the latter with gRPC's default roots. `cert` and `key` are for a
     server that asks for a client certificate. `insecure` lets a token travel beyond loopback
     without TLS.
+
+    Without an address it takes PILOTAGE_SERVER, and then what else is not given from
+    PILOTAGE_SERVER_NAME, _CA, _TLS, _CERT, _KEY, _TOKEN and _TOKEN_FILE, as the program does.
     """
 
-    def __init__(self, address: str = "127.0.0.1:7450", *, token: str = "",
+    def __init__(self, address: str | None = None, *, token: str = "",
                  ca: File | None = None, tls: bool = False, server_name: str = "",
                  cert: File | None = None, key: File | None = None,
                  insecure: bool = False) -> None:
+        if address is None and (address := _setting("SERVER")):
+            server_name = server_name or _setting("SERVER_NAME") or ""
+            ca, cert, key = ca or _setting("CA"), cert or _setting("CERT"), key or _setting("KEY")
+            if _setting("TLS") not in (None, "0", "1"):
+                raise ValueError(f"PILOTAGE_TLS is {_setting('TLS')!r}; need 1 or 0")
+            tls = tls or _setting("TLS") == "1"
+            token = token or _setting("TOKEN") or (_read(_setting("TOKEN_FILE")) or b"").decode()
+        address = address or "127.0.0.1:7450"
         token = token.lstrip("\ufeff").strip()
         tls = tls or ca is not None or cert is not None
         if not all("!" <= letter <= "~" for letter in token):
@@ -90,12 +109,22 @@ class Connection:
         options: list[tuple[str, int | str]] = list(_CHANNEL_OPTIONS)
         if server_name:
             options.append(("grpc.ssl_target_name_override", server_name))
-        if tls:
-            credentials = grpc.ssl_channel_credentials(_read(ca), _read(key), _read(cert))
-            self._open = functools.partial(grpc.secure_channel, address, credentials, options)
-        else:
-            self._open = functools.partial(grpc.insecure_channel, address, options)
+        self._options = options
+        self._tls_files = (ca, key, cert) if tls else None
+        self._credentials: Any = None
+        self._diagnosis = TlsDiagnosis(address, server_name, ca)
         self._channel = self._open()
+
+    def _open(self) -> Any:
+        """A new channel, with the certificates that the files now hold, if they can be read."""
+        if self._tls_files is None:
+            return grpc.insecure_channel(self.address, self._options)
+        try:
+            self._credentials = grpc.ssl_channel_credentials(*map(_read, self._tls_files))
+        except OSError:
+            if self._credentials is None:
+                raise
+        return grpc.secure_channel(self.address, self._credentials, self._options)
 
     def __enter__(self) -> "Connection":
         return self
@@ -120,6 +149,9 @@ class Connection:
         try:
             return rpc(request, timeout=timeout_s, metadata=self._metadata)
         except grpc.RpcError as error:
+            if error.code().name == "UNAVAILABLE":
+                # The old one would wait up to two minutes to look its host up again.
+                self._channel = self._open()
             raise self.explain(error) from None
 
     @contextlib.contextmanager
@@ -136,5 +168,8 @@ class Connection:
         """A failure of the network names the address."""
         code, message = error.code().name, error.details()
         if code == "UNAVAILABLE":
-            message = f"{self.address}: {message}"
+            message = f"{self.address}: {self._diagnosis.fault(message) or message}"
+        elif code == "UNIMPLEMENTED" and not message:
+            message = (f"{self.address} does not serve this call; a server with --role map runs "
+                       "no robots, so give the address of a worker or of its proxy")
         return PilotageError(code, message)

@@ -122,6 +122,11 @@ void FleetReporter::Report(bool leaving) {
   const absl::Status status =
       map_server_.Explain(v1::FleetService::Stub(map_server_.channel())
                               .ReportRobots(&context, request, &response));
+  // A machine that has died closes no socket, and its successor is elsewhere.
+  if (absl::IsDeadlineExceeded(status) &&
+      map_server_.channel()->GetState(false) == GRPC_CHANNEL_READY) {
+    map_server_.Reconnect();
+  }
   if (std::exchange(reached_, status.ok()) != status.ok() && !leaving) {
     Log(status.ok() ? LogLevel::kInfo : LogLevel::kWarning,
         status.ok() ? "map_server_reached" : "map_server_lost",

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <atomic>
+#include <future>
+#include <system_error>
 #include <thread>
 #include <utility>
 
@@ -12,12 +14,13 @@
 #include "absl/strings/str_cat.h"
 #include "client/credentials.h"
 #include "sensors/status_macros.h"
+#include "server/internal/http_tls.h"
 
 namespace pilotage {
 namespace {
 
 constexpr int kDefaultHttpPort = 7480;
-constexpr int kHttpThreads = 8;
+constexpr size_t kMaxHttpConnections = 256;
 
 int HttpStatusOf(const absl::Status& status) {
   switch (status.code()) {
@@ -50,36 +53,50 @@ std::string HttpToken(const httplib::Request& request) {
   return user_and_password.substr(user_and_password.find(':') + 1);
 }
 
-// A client certificate is checked if one comes, but demanded only by the routes
-// that need a role: probes have none.
 std::unique_ptr<httplib::Server> MakeHttpListener(
-    const ServerOptions& options) {
-  if (options.tls_cert_file.empty()) return std::make_unique<httplib::Server>();
+    const ServerOptions& options, const ServerIdentity* identity) {
+  if (identity == nullptr) return std::make_unique<httplib::Server>();
   return std::make_unique<httplib::SSLServer>([&](SSL_CTX& tls) {
-    SSL_CTX_set_min_proto_version(&tls, TLS1_2_VERSION);
-    const char* client_ca = options.client_ca_file.c_str();
-    if (*client_ca != '\0') {
-      static constexpr unsigned char kContext[] = "pilotage";
-      SSL_CTX_set_session_id_context(&tls, kContext, sizeof(kContext));
-      SSL_CTX_set_verify(&tls, SSL_VERIFY_PEER, nullptr);
-      if (SSL_CTX_load_verify_locations(&tls, client_ca, nullptr) != 1) {
-        return false;
-      }
-    }
-    return SSL_CTX_use_certificate_chain_file(
-               &tls, options.tls_cert_file.c_str()) == 1 &&
-           SSL_CTX_use_PrivateKey_file(&tls, options.tls_key_file.c_str(),
-                                       SSL_FILETYPE_PEM) == 1;
+    return ConfigureHttpTls(tls, *identity, options.client_ca_file);
   });
 }
+
+// An open page holds its connection's thread between requests, so in a small
+// pool a probe would wait behind the pages.
+class ThreadPerConnection final : public httplib::TaskQueue {
+ public:
+  void enqueue(std::function<void()> serve) override {
+    while (Reap() >= kMaxHttpConnections) {
+      connections_.front().wait_for(std::chrono::milliseconds(10));
+    }
+    try {
+      connections_.push_back(std::async(std::launch::async, serve));
+    } catch (const std::system_error&) {  // No thread is to be had.
+      serve();
+    }
+  }
+
+  void shutdown() override { connections_.clear(); }
+
+ private:
+  size_t Reap() {
+    std::erase_if(connections_, [](const std::future<void>& connection) {
+      return connection.wait_for(std::chrono::seconds(0)) ==
+             std::future_status::ready;
+    });
+    return connections_.size();
+  }
+
+  std::vector<std::future<void>> connections_;
+};
 
 }  // namespace
 
 class HttpServer::Impl {
  public:
   Impl(const ServerOptions& options, const AccessControl& access,
-       std::vector<HttpRoute> routes)
-      : listener(MakeHttpListener(options)),
+       const ServerIdentity* identity, std::vector<HttpRoute> routes)
+      : listener(MakeHttpListener(options, identity)),
         access_(access),
         routes_(std::move(routes)),
         needs_certificate_(!options.client_ca_file.empty()) {}
@@ -125,9 +142,7 @@ absl::StatusOr<HttpReply> HttpServer::Impl::Route(
 }
 
 void HttpServer::Impl::Configure() {
-  listener->new_task_queue = [] {
-    return new httplib::ThreadPool(kHttpThreads);
-  };
+  listener->new_task_queue = [] { return new ThreadPerConnection; };
   // The library's default would let two servers share one port.
   listener->set_socket_options([this](socket_t socket) {
     const int yes = 1;
@@ -183,11 +198,12 @@ absl::StatusOr<HostAndPort> HttpServer::Impl::Bind(
 
 absl::StatusOr<std::unique_ptr<HttpServer>> HttpServer::Start(
     const ServerOptions& options, const AccessControl& access,
-    std::vector<HttpRoute> routes) {
-  auto impl = std::make_unique<Impl>(options, access, std::move(routes));
+    const ServerIdentity* identity, std::vector<HttpRoute> routes) {
+  auto impl =
+      std::make_unique<Impl>(options, access, identity, std::move(routes));
   if (!impl->listener->is_valid()) {
     return absl::InvalidArgumentError(absl::StrCat(
-        "cannot serve HTTPS with the certificate ", options.tls_cert_file));
+        "cannot serve HTTPS with the authority ", options.client_ca_file));
   }
   impl->Configure();
   PILOTAGE_ASSIGN_OR_RETURN(const HostAndPort at, impl->Bind(options));

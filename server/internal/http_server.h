@@ -8,16 +8,18 @@
 #include "absl/status/statusor.h"
 #include "server/access.h"
 #include "server/http_route.h"
+#include "server/internal/server_identity.h"
 #include "server/options.h"
 
 namespace pilotage {
 
 class HttpServer {
  public:
-  // `access` and all that the routes use must outlive the server.
+  // `access`, `identity` (null without TLS) and all that the routes use must
+  // outlive the server.
   static absl::StatusOr<std::unique_ptr<HttpServer>> Start(
       const ServerOptions& options, const AccessControl& access,
-      std::vector<HttpRoute> routes);
+      const ServerIdentity* identity, std::vector<HttpRoute> routes);
   ~HttpServer();
 
   // Such as "http://127.0.0.1:7480".

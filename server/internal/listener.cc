@@ -1,5 +1,6 @@
 #include "server/internal/listener.h"
 
+#include <grpc/grpc_security.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
 #include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/resource_quota.h>
@@ -9,14 +10,13 @@
 #include <grpcpp/support/server_interceptor.h>
 
 #include <memory>
+#include <mutex>
+#include <utility>
 #include <vector>
 
 #include "absl/strings/match.h"
-#include "absl/strings/str_cat.h"
 #include "client/credentials.h"
-#include "proto/convert.h"
 #include "sensors/status_macros.h"
-#include "server/certificates.h"
 
 namespace pilotage {
 namespace {
@@ -63,28 +63,65 @@ class ReflectionGuardFactory final
   const AccessControl& access_;
 };
 
+// Asks for the certificate at each handshake. gRPC's own watcher of files would
+// take up half a renewal or a damaged file, and then refuse everybody.
+class RenewingCredentials final : public grpc::ServerCredentials {
+ public:
+  RenewingCredentials(const ServerIdentity& identity, std::string client_ca)
+      : identity_(identity), client_ca_(std::move(client_ca)) {}
+
+  // Tokens are checked by the handlers.
+  void SetAuthMetadataProcessor(
+      const std::shared_ptr<grpc::AuthMetadataProcessor>&) override {}
+
+ private:
+  static grpc_ssl_certificate_config_reload_status Fetch(
+      void* self, grpc_ssl_server_certificate_config** config) {
+    auto& credentials = *static_cast<RenewingCredentials*>(self);
+    const std::lock_guard lock(credentials.mutex_);
+    const auto current = credentials.identity_.current();
+    if (std::exchange(credentials.given_, current) == current) {
+      return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
+    }
+    const grpc_ssl_pem_key_cert_pair pair{current->key.c_str(),
+                                          current->certificate.c_str()};
+    // gRPC demands an authority even where it asks no client for a certificate.
+    const std::string& ca = credentials.client_ca_.empty()
+                                ? current->certificate
+                                : credentials.client_ca_;
+    *config = grpc_ssl_server_certificate_config_create(ca.c_str(), &pair, 1);
+    return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
+  }
+
+  int AddPortToServer(const std::string& address,
+                      grpc_server* server) override {
+    grpc_server_credentials* core =
+        grpc_ssl_server_credentials_create_with_options(
+            grpc_ssl_server_credentials_create_options_using_config_fetcher(
+                client_ca_.empty()
+                    ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
+                    : GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY,
+                Fetch, this));
+    const int port = grpc_server_add_http2_port(server, address.c_str(), core);
+    grpc_server_credentials_release(core);
+    return port;
+  }
+
+  const ServerIdentity& identity_;
+  const std::string client_ca_;
+  std::mutex mutex_;
+  std::shared_ptr<const Identity> given_;
+};
+
 absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> ListenerCredentials(
-    const ServerOptions& options) {
-  if (options.tls_cert_file.empty()) return grpc::InsecureServerCredentials();
-  Identity identity;
-  PILOTAGE_ASSIGN_OR_RETURN(identity.certificate,
-                            ReadPem(options.tls_cert_file, "CERTIFICATE"));
-  PILOTAGE_ASSIGN_OR_RETURN(identity.key,
-                            ReadPem(options.tls_key_file, "PRIVATE KEY"));
-  if (const absl::Status status = CheckIdentity(identity); !status.ok()) {
-    return InContext(
-        absl::StrCat(options.tls_cert_file, " and ", options.tls_key_file),
-        status);
-  }
-  grpc::SslServerCredentialsOptions tls;
-  tls.pem_key_cert_pairs.push_back({identity.key, identity.certificate});
+    const ServerOptions& options, const ServerIdentity* identity) {
+  if (identity == nullptr) return grpc::InsecureServerCredentials();
+  std::string client_ca;
   if (!options.client_ca_file.empty()) {
-    PILOTAGE_ASSIGN_OR_RETURN(tls.pem_root_certs,
+    PILOTAGE_ASSIGN_OR_RETURN(client_ca,
                               ReadPem(options.client_ca_file, "CERTIFICATE"));
-    tls.client_certificate_request =
-        GRPC_SSL_REQUEST_AND_REQUIRE_CLIENT_CERTIFICATE_AND_VERIFY;
   }
-  return grpc::SslServerCredentials(tls);
+  return std::make_shared<RenewingCredentials>(*identity, client_ca);
 }
 
 }  // namespace
@@ -94,11 +131,11 @@ void EnableHealthAndReflection() {
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
 }
 
-absl::Status ConfigureListener(grpc::ServerBuilder& builder,
-                               const ServerOptions& options,
-                               const AccessControl& access, int* port) {
+absl::StatusOr<std::shared_ptr<grpc::ServerCredentials>> ConfigureListener(
+    grpc::ServerBuilder& builder, const ServerOptions& options,
+    const AccessControl& access, const ServerIdentity* identity, int* port) {
   PILOTAGE_ASSIGN_OR_RETURN(const auto credentials,
-                            ListenerCredentials(options));
+                            ListenerCredentials(options, identity));
   builder.AddListeningPort(options.listen, credentials, port);
   builder.SetMaxReceiveMessageSize(kMaxMessageBytes);
   builder.SetMaxSendMessageSize(kMaxMessageBytes);
@@ -127,7 +164,7 @@ absl::Status ConfigureListener(grpc::ServerBuilder& builder,
     guards.push_back(std::make_unique<ReflectionGuardFactory>(access));
     builder.experimental().SetInterceptorCreators(std::move(guards));
   }
-  return absl::OkStatus();
+  return credentials;
 }
 
 }  // namespace pilotage

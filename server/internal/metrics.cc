@@ -54,7 +54,18 @@ struct Metrics::Series {
   prometheus::Family<prometheus::Gauge>& robots =
       Gauges("pilotage_robots", "Sessions on this worker, by status.");
   prometheus::Gauge& ready =
-      Gauges("pilotage_ready", "1 unless the server is draining.").Add({});
+      Gauges("pilotage_ready", "1 while /readyz answers 200.").Add({});
+  prometheus::Gauge& tokens_readable =
+      Gauges("pilotage_tokens_readable", "0 while the token file is not.")
+          .Add({});
+  prometheus::Gauge& longest_work = Gauges("pilotage_longest_request_seconds",
+                                           "Of those that are being worked on.")
+                                        .Add({});
+  prometheus::Family<prometheus::Gauge>& certificate_expiry =
+      Gauges("pilotage_certificate_expiry_timestamp_seconds",
+             "When the certificate in use expires.");
+  prometheus::Family<prometheus::Gauge>& store_free =
+      Gauges("pilotage_store_free_bytes", "Room on the store's disk.");
   prometheus::Gauge& memory =
       Gauges("process_resident_memory_bytes", "Resident memory.").Add({});
   prometheus::Counter& cpu =
@@ -87,8 +98,8 @@ void Metrics::CountEnd(absl::StatusCode outcome) {
   series_->ended.Add({{"code", absl::StatusCodeToString(outcome)}}).Increment();
 }
 
-std::string Metrics::Render(const std::vector<TrackingStatus>& robots,
-                            bool ready) {
+std::string Metrics::Render(const ServerCondition& condition) {
+  const std::vector<TrackingStatus>& robots = condition.robots;
   const std::lock_guard lock(series_->rendering);
   series_->sessions.Set(static_cast<double>(robots.size()));
   for (int i = 0; i <= static_cast<int>(TrackingStatus::kLost); ++i) {
@@ -97,7 +108,17 @@ std::string Metrics::Render(const std::vector<TrackingStatus>& robots,
         .Set(static_cast<double>(
             std::count(robots.begin(), robots.end(), status)));
   }
-  series_->ready.Set(ready ? 1 : 0);
+  series_->ready.Set(condition.ready ? 1 : 0);
+  series_->tokens_readable.Set(condition.tokens_readable ? 1 : 0);
+  series_->longest_work.Set(condition.longest_work_s);
+  if (condition.certificate_expires) {
+    series_->certificate_expiry.Add({}).Set(static_cast<double>(
+        absl::ToUnixSeconds(*condition.certificate_expires)));
+  }
+  if (condition.store_free_bytes) {
+    series_->store_free.Add({}).Set(
+        static_cast<double>(*condition.store_free_bytes));
+  }
   int64_t total_pages = 0;
   int64_t resident_pages = 0;
   std::ifstream("/proc/self/statm") >> total_pages >> resident_pages;

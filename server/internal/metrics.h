@@ -3,13 +3,25 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "absl/status/status.h"
+#include "absl/time/time.h"
 #include "sensors/estimate.h"
 
 namespace pilotage {
+
+// What is so at the moment of a scrape.
+struct ServerCondition {
+  std::vector<TrackingStatus> robots;  // One for each session.
+  bool ready = false;
+  bool tokens_readable = true;
+  double longest_work_s = 0;
+  std::optional<absl::Time> certificate_expires;
+  std::optional<int64_t> store_free_bytes;
+};
 
 // Safe to call from many threads. No label holds a robot's or a map's name.
 class Metrics {
@@ -24,8 +36,8 @@ class Metrics {
   void CountStart(bool resumed);
   void CountEnd(absl::StatusCode outcome);
 
-  // Prometheus's text format. `robots` has the status of each session.
-  std::string Render(const std::vector<TrackingStatus>& robots, bool ready);
+  // Prometheus's text format.
+  std::string Render(const ServerCondition& condition);
 
  private:
   struct Series;

@@ -221,6 +221,11 @@ void SessionService::Disconnect(uint64_t session_id) {
   }
 }
 
+double SessionService::LongestWorkS() const {
+  return std::max(impl_->sessions.LongestTaskS(),
+                  impl_->queries.LongestTaskS());
+}
+
 void SessionService::Drain() {
   impl_->closed = true;
   for (const auto& stream : impl_->AllStreams()) stream->HandOver();

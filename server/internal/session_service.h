@@ -35,6 +35,10 @@ class SessionService {
   std::vector<v1::RobotState> Robots() const;
   void Disconnect(uint64_t session_id);
 
+  // How long the slowest request or map query that is under way has taken.
+  // Opening a map does not count: a large one takes long, on threads apart.
+  double LongestWorkS() const;
+
   // Refuses new robots, hands the others over, and waits a few seconds for
   // them to go.
   void Drain();

@@ -282,7 +282,8 @@ void SessionStream::Tick(Clock::time_point now) {
   const absl::Status allowed =
       services_.access->CheckToken(token_, Role::kRobot).status();
   std::unique_lock lock(mutex_);
-  if (!allowed.ok()) EndLocked(allowed);
+  // A robot that is under way is not stopped by an unreadable token file.
+  if (!allowed.ok() && !absl::IsUnavailable(allowed)) EndLocked(allowed);
   if (!in_turn_ && SecondsOf(now - progressed_) > limits.idle_timeout_s) {
     EndLocked(absl::DeadlineExceededError(absl::StrCat(
         inbox_.empty() ? "the robot sent nothing" : "the robot read no answer",

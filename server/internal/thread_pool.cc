@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include <algorithm>
 #include <utility>
 
 namespace pilotage {
@@ -11,9 +12,9 @@ thread_local const ThreadPool* own_pool = nullptr;
 
 }  // namespace
 
-ThreadPool::ThreadPool(const std::string& name, int threads) {
+ThreadPool::ThreadPool(const std::string& name, int threads) : began_(threads) {
   for (int i = 0; i < threads; ++i) {
-    threads_.emplace_back([this] { Work(); });
+    threads_.emplace_back([this, i] { Work(i); });
     pthread_setname_np(threads_.back().native_handle(), name.c_str());
   }
 }
@@ -35,14 +36,25 @@ void ThreadPool::Post(std::function<void()> task) {
   if (needs_thread) wake_.notify_one();
 }
 
-void ThreadPool::Work() {
+double ThreadPool::LongestTaskS() const {
+  const std::lock_guard lock(mutex_);
+  const auto now = std::chrono::steady_clock::now();
+  auto oldest = now;
+  for (const auto& began : began_)
+    oldest = std::min(oldest, began.value_or(now));
+  return std::chrono::duration<double>(now - oldest).count();
+}
+
+void ThreadPool::Work(int thread) {
   own_pool = this;
   while (true) {
     std::unique_lock lock(mutex_);
+    began_[thread].reset();
     wake_.wait(lock, [this] { return stopping_ || !tasks_.empty(); });
     if (stopping_) return;
     const std::function<void()> task = std::move(tasks_.front());
     tasks_.pop_front();
+    began_[thread] = std::chrono::steady_clock::now();
     lock.unlock();
     task();
   }

@@ -1,10 +1,12 @@
 // A fixed number of threads that run tasks in the order of their arrival.
 #pragma once
 
+#include <chrono>
 #include <condition_variable>
 #include <deque>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <thread>
 #include <vector>
@@ -22,12 +24,17 @@ class ThreadPool {
   // counted as free, which saves waking another.
   void Post(std::function<void()> task);
 
- private:
-  void Work();
+  // How long the oldest of the running tasks has taken so far.
+  double LongestTaskS() const;
 
-  std::mutex mutex_;
+ private:
+  void Work(int thread);
+
+  mutable std::mutex mutex_;
   std::condition_variable wake_;
   std::deque<std::function<void()>> tasks_;
+  // Of each thread's task.
+  std::vector<std::optional<std::chrono::steady_clock::time_point>> began_;
   bool stopping_ = false;
   std::vector<std::thread> threads_;
 };

@@ -7,6 +7,7 @@ import stat
 import grpc
 import pytest
 import wire
+from fleet_secrets import Secrets
 from grpc import StatusCode
 from servers import Server, fleet, wait_for
 from sites import summary
@@ -17,29 +18,6 @@ ROLES = ["robot", "worker", "admin"]
 # Every other call, those of the future too, must need the admin role.
 LEAST_ROLE = {"Localize": "robot", "ListMaps": "robot", "GetMap": "robot", "GetOverview": "robot",
               "Match": "robot", "ReportRobots": "worker"}
-
-
-class Secrets:
-    def __init__(self, pilotage, folder):
-        pilotage("credentials", folder, "--host", "pilotage.example")
-        self._pilotage = pilotage
-        self.folder = folder
-        self.ca = folder / "ca.pem"
-        self.identity = (folder / "client.pem", folder / "client.key")
-        self.tokens = ["--tokens", folder / "tokens.json"]
-        self.serve = ["--tls-cert", folder / "server.pem", "--tls-key", folder / "server.key",
-                      *self.tokens]
-
-    def token(self, name):
-        return (self.folder / f"{name}.token").read_text().strip()
-
-    def flags(self, name):
-        return ["--ca", self.ca, "--token-file", self.folder / f"{name}.token"]
-
-    def create(self, name, *options):
-        made = self._pilotage("token", "create", name, *self.tokens, *options)
-        (self.folder / f"{name}.token").write_text(made.stdout)
-        return self.token(name)
 
 
 @pytest.fixture

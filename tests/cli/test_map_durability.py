@@ -5,11 +5,14 @@ import errno
 import json
 import pathlib
 import random
+import resource
+import signal
 import subprocess
 import time
 
 import pytest
 
+import wire
 from servers import Process, Server, wait_for
 from stores import PACK, copy_store, listing, versions
 
@@ -153,3 +156,65 @@ def test_a_full_disk(pilotage, small_disk, served):
         assert listing(pilotage, *where) == "new@1* " + expected
     pilotage("map", "verify", "--store", store)
     assert listing(pilotage, "--store", store) == "new@1* " + expected
+
+
+def test_a_server_starts_on_a_full_disk_and_writes_once_there_is_room(pilotage, small_disk):
+    store = copy_store(small_disk)
+    leave_free(small_disk, 0)
+    with Server(pilotage, "--store", store) as server:
+        where = ["--server", server.address]
+        assert "no changes" in server.events("store_full")[0]["message"]
+        assert server.metrics()["pilotage_store_free_bytes"] == 0
+        pilotage("map", "verify", *where)
+        refusal = pilotage("map", "import", "new", "--pack", PACK, *where, expect=1).stderr
+        assert "full" in refusal or "space" in refusal
+        (small_disk / "ballast").unlink()
+        pilotage("map", "import", "new", "--pack", PACK, *where)
+        pilotage("map", "verify", *where)
+    assert listing(pilotage, "--store", store) == "new@1* site@1 site@2*"
+
+
+def test_an_empty_store_does_not_replace_a_backup(pilotage, tmp_path):
+    backup = tmp_path / "nightly"
+    pilotage("map", "backup", backup, "--store", copy_store(tmp_path))
+    before = backup.read_bytes()
+    (tmp_path / "unmounted").mkdir()
+    refusal = pilotage("map", "backup", backup, "--store", tmp_path / "unmounted", expect=2)
+    assert "no maps" in refusal.stderr and backup.read_bytes() == before
+
+
+def test_a_killed_backup_leaves_no_file(pilotage, tmp_path):
+    def limit_files():  # The kernel kills it in the middle of its writing.
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+    (tmp_path / "backups").mkdir()
+    pilotage("map", "backup", tmp_path / "backups/nightly", "--store", copy_store(tmp_path),
+             preexec_fn=limit_files, expect=-signal.SIGXFSZ)
+    assert list((tmp_path / "backups").iterdir()) == []
+
+
+def test_lost_output_is_a_failure_and_makes_no_token(pilotage, tmp_path):
+    tokens = ["--tokens", tmp_path / "tokens.json"]
+    with open("/dev/full", "w") as full:
+        for words in (["token", "create", "tug", *tokens], ["token", "list", "--json", *tokens],
+                      ["map", "list", "--store", copy_store(tmp_path)], ["--help"]):
+            done = subprocess.run([pilotage.path, *words], stdout=full, stderr=subprocess.PIPE)
+            assert done.returncode == 1 and b"standard output" in done.stderr, words
+    assert json.loads(pilotage("token", "list", "--json", *tokens).stdout) == []
+
+
+def test_a_version_in_use_survives_a_restart_of_the_map_server(pilotage, tmp_path):
+    with Server(pilotage, "--role", "map", "--store", copy_store(tmp_path)) as maps, Server(
+            pilotage, "--role", "session", "--map-server", maps.address,
+            "--idle-timeout", 100) as worker, wire.Stream(worker.address) as robot:
+        hello = wire.hello("tug", "site")
+        hello.hello.map.version = 1
+        robot.ask(hello)
+        maps.kill()
+        worker.process.send_signal(signal.SIGSTOP)  # So that it reports after the request.
+        maps.restart()
+        with Process(pilotage.path, "map", "delete", "site@1", "--server", maps.address) as delete:
+            time.sleep(1)
+            worker.process.send_signal(signal.SIGCONT)
+            assert "tug" in delete.wait(expect=2).stderr

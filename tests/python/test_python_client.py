@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
+from network import Relay
 from python_client import installed_client
 from servers import Server, fleet, free_port, wait_for
 
@@ -123,6 +124,17 @@ def test_it_resumes_when_the_server_is_killed(client, server, drive):
     odometry = np.array([estimate.motion.odom_from_imu.translation for estimate in estimates[40:]])
     assert np.linalg.norm(np.diff(odometry, 2, axis=0), axis=1).max() < 0.05
     assert estimates[-1].status is client.Status.LOCALIZED and drive.error_m(estimates[-1]) < 0.1
+
+
+def test_a_silent_link_is_noticed_within_20_s(client, server, drive):
+    warnings = []
+    with Relay(server.address) as link, client.Connection(link.address) as connection, \
+            client.Session(connection, drive.rig, on_warning=warnings.append):
+        wait_for(lambda: server.events("session_started"), "the session")
+        time.sleep(0.5)
+        link.cut()
+        wait_for(lambda: warnings, "the warning", timeout=23)
+    assert warnings[0].code == "link_lost"
 
 
 def test_a_live_session_drops_old_frames_but_no_samples(client, server, drive):

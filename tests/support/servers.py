@@ -47,6 +47,11 @@ class Process:
             return file.read()
 
     @property
+    def stdout_bytes(self):
+        with open(self._out.name, "rb") as file:
+            return file.read()
+
+    @property
     def stderr(self):
         with open(self._err.name, errors="replace") as file:
             return file.read()
