@@ -2,27 +2,21 @@
 
 # Debian 12, or an image made from it.
 ARG BASE=debian:12-slim
+
+# Nothing here needs BuildKit. The older builder runs every stage, so this one makes the choice.
+FROM ${BASE} AS package
 # "source" compiles the program. "prebuilt" takes deploy/pilotage_*.deb instead.
 ARG PACKAGE=source
-
-FROM ${BASE} AS build
 WORKDIR /src
 COPY scripts/packages.txt scripts/
-RUN apt-get update -q \
+RUN [ "$PACKAGE" = prebuilt ] || { apt-get update -q \
  && DEBIAN_FRONTEND=noninteractive xargs -a scripts/packages.txt \
-      apt-get install -q -y --no-install-recommends
+      apt-get install -q -y --no-install-recommends; }
 COPY . .
 ARG CCACHE_DIR=/var/cache/ccache
-RUN --mount=type=cache,target=/var/cache/ccache CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1 scripts/build \
- && cpack --config build/CPackConfig.cmake
-
-FROM scratch AS source
-COPY --from=build /src/build/package/pilotage_*.deb /
-
-FROM scratch AS prebuilt
-COPY deploy/pilotage_*.deb /
-
-FROM ${PACKAGE} AS package
+RUN if [ "$PACKAGE" = prebuilt ]; then cp deploy/pilotage_*.deb /; else \
+      CCACHE_BASEDIR=/src CCACHE_NOHASHDIR=1 scripts/build \
+      && cpack --config build/CPackConfig.cmake && cp build/package/pilotage_*.deb /; fi
 
 FROM ${BASE}
 COPY --from=package /pilotage_*.deb /tmp/

@@ -2,7 +2,12 @@
 #   docker compose up -d --scale worker=4
 #   docker compose --profile demo up
 
+x-logging: &logging
+  driver: json-file
+  options: {max-size: 20m, max-file: "5"}
+
 x-pilotage: &pilotage
+  logging: *logging
   image: ${PILOTAGE_IMAGE:-pilotage:0.1.0}
   read_only: true
   cap_drop: [ALL]
@@ -12,8 +17,9 @@ x-server: &server
   <<: *pilotage
   restart: unless-stopped
   stop_grace_period: 20s
+  # Docker may hand containers a web proxy, which no health check must go through.
   healthcheck:
-    test: [CMD, curl, -fsS, --cacert, /etc/pilotage/secrets/ca.pem,
+    test: [CMD, curl, -fsS, --noproxy, "*", --cacert, /etc/pilotage/secrets/ca.pem,
            --resolve, "pilotage:7480:127.0.0.1", "https://pilotage:7480/readyz"]
     interval: 5s
     timeout: 3s
@@ -78,6 +84,7 @@ services:
 
   haproxy:
     image: haproxy:2.6-alpine
+    logging: *logging
     restart: unless-stopped
     cap_drop: [ALL]
     command: [haproxy, -W, -db, -f, /usr/local/etc/haproxy/haproxy.cfg]
@@ -94,7 +101,7 @@ services:
       - ./haproxy.cfg:/usr/local/etc/haproxy/haproxy.cfg:ro
       - secrets:/etc/pilotage/secrets:ro
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8404/readyz"]
+      test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:8404/readyz"]
       interval: 5s
       timeout: 3s
       start_period: 30s
@@ -103,6 +110,7 @@ services:
 
   prometheus:
     image: prom/prometheus:v2.42.0
+    logging: *logging
     restart: unless-stopped
     cap_drop: [ALL]
     command:
@@ -116,19 +124,35 @@ services:
       - metrics:/prometheus
       - secrets:/etc/pilotage/secrets:ro
     healthcheck:
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
       interval: 15s
     depends_on:
       credentials: {condition: service_completed_successfully}
 
-  # docker compose run --rm cli token list --tokens tokens.json
+  # docker compose run --rm cli fleet list
   cli:
     <<: *pilotage
     profiles: [tools]
     working_dir: /etc/pilotage/secrets
+    environment:
+      PILOTAGE_SERVER: map:7450
+      PILOTAGE_SERVER_NAME: pilotage
+      PILOTAGE_CA: /etc/pilotage/secrets/ca.pem
+      PILOTAGE_TOKEN_FILE: /etc/pilotage/secrets/admin.token
+    tmpfs: [/tmp]
     volumes:
       - secrets:/etc/pilotage/secrets
       - private:/etc/pilotage/private
+
+  # Before the first start:  docker compose run --rm -T restore < site.backup
+  restore:
+    <<: *pilotage
+    profiles: [tools]
+    command: [restore, "-", --credentials=/etc/pilotage/secrets, --store=/var/lib/pilotage/store]
+    network_mode: none
+    volumes:
+      - maps:/var/lib/pilotage
+      - secrets:/etc/pilotage/secrets
 
   demo:
     <<: *pilotage

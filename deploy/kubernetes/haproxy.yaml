@@ -59,8 +59,9 @@ spec:
             - {name: status, containerPort: 8404}
           livenessProbe:
             tcpSocket: {port: status}
+          # Not /readyz: with no worker, that would cut off administration and the fleet page too.
           readinessProbe:
-            httpGet: {path: /readyz, port: status}
+            httpGet: {path: /healthz, port: status}
             periodSeconds: 2
           resources:
             requests: {cpu: 250m, memory: 128Mi}

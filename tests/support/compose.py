@@ -87,6 +87,10 @@ class Stack(contextlib.ExitStack):
         self._free_hosts = (f"{network}.{number}" for number in range(1, 255))
         self._names = NameServer(self.hosts)
         self.callback(self._names.close)
+        # Docker may hand containers a web proxy. This one refuses every connection.
+        refuser = self.enter_context(socket.socket())
+        refuser.bind(("127.0.0.1", 0))
+        self._proxy = "http://%s:%d" % refuser.getsockname()
 
     def hosts(self, name):
         return [host for host, container in list(self.containers.get(name, {}).items())
@@ -110,9 +114,9 @@ class Stack(contextlib.ExitStack):
         for _ in range(int(service.get("deploy", {}).get("replicas", 1))):
             self.start(name)
 
-    def start(self, name, *command):
+    def start(self, name, *command, stdin=None, host=None):
         """One more container of a service."""
-        service, host = self.services[name], next(self._free_hosts)
+        service, host = self.services[name], host or next(self._free_hosts)
         ours = service["image"].startswith("pilotage")
         words = [*service.get("entrypoint", ["pilotage"] if ours else []),
                  *(command or service.get("command", []))]
@@ -121,8 +125,9 @@ class Stack(contextlib.ExitStack):
         options = {"cwd": self._local(name, host, service.get("working_dir", "/")),
                    "env": {key: self._local(name, host, str(value))
                            for key, value in service.get("environment", {}).items()}}
-        options["env"]["PATH"] = self._path
-        container = Process(*(self._local(name, host, word) for word in words), **options)
+        options["env"].update(PATH=self._path, http_proxy=self._proxy, https_proxy=self._proxy)
+        container = Process(*(self._local(name, host, word) for word in words), stdin=stdin,
+                            **options)
         self.callback(self._stop, container)
         self.containers[name][host] = container
         if "healthcheck" in service:
