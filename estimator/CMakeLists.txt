@@ -1,23 +1,27 @@
 pilotage_library(estimator
   SOURCES
     filter.cc
-    filter_landmarks.cc
-    filter_output.cc
-    filter_tracks.cc
     imu_history.cc
     initializer.cc
+    internal/calibration/extrinsics.cc
     internal/dense.cc
-    internal/landmark_model.cc
-    internal/map_update.cc
-    internal/observation.cc
+    internal/feature_database.cc
+    internal/filter_core.cc
     internal/product_kernel.cc
     internal/propagation.cc
-    internal/scale_update.cc
+    internal/reprojection.cc
+    internal/saved_state.cc
     internal/schmidt_covariance.cc
     internal/shelves.cc
     internal/state.cc
-    internal/state_features.cc
-    internal/track_update.cc
+    internal/updaters/landmark_model.cc
+    internal/updaters/landmark_update.cc
+    internal/updaters/map_updater.cc
+    internal/updaters/msckf_updater.cc
+    internal/updaters/scale_update.cc
+    internal/updaters/slam_feature.cc
+    internal/updaters/slam_feature_updater.cc
+    internal/updaters/zero_velocity_updater.cc
     options.cc
     stillness.cc
   PUBLIC pilotage::sensors

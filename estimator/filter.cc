@@ -2,183 +2,265 @@
 
 #include <algorithm>
 
-#include "estimator/internal/filter_parts.h"
-#include "estimator/internal/propagation.h"
-#include "estimator/internal/state_features.h"
-#include "geometry/rotation.h"
-#include "sensors/time.h"
+#include "estimator/internal/saved_state.h"
+#include "estimator/internal/updaters/map_updater.h"
+#include "estimator/internal/updaters/slam_feature_updater.h"
+#include "estimator/internal/updaters/zero_velocity_updater.h"
+#include "sensors/status_macros.h"
+
 namespace pilotage {
 namespace {
 
 // The prior of the map transform about its first fix. Variances from 1 to 10^4
 // all leave the first update to decide.
-constexpr double kPlacementSigmaM = 3;
-constexpr double kPlacementSigmaRad = 1;
+const Matrix6d kPlacementPrior = PoseCovariance(3, 1);
 
-// A parked robot whose IMU says it moves slower than this has only been
-// knocked.
-constexpr double kKnockSpeed = 0.012;
+// Of the block `lasting`, about the start.
+Eigen::MatrixXd StartCovariance(const State& state,
+                                const FilterOptions& options,
+                                const Matrix15d& of_imu) {
+  const StateBlocks& at = *state.blocks;
+  Eigen::MatrixXd prior =
+      Eigen::MatrixXd::Zero(at.lasting.size, at.lasting.size);
+  const auto of = [&](Block block) {
+    return prior(block.range(), block.range());
+  };
+  of(at.pose.Through(at.biases)) = of_imu;
+  of(at.motion) = Sandwich(state.PlainFromError(-1), of(at.motion));
+  of(at.time_offset)
+      .fill(std::pow(
+          state.rig.time_offset_sigma_s.value_or(options.time_offset_sigma_s),
+          2));
+  for (const StateBlocks::Part& part : at.calibration) {
+    of(part.block) = part.model->Prior(state.rig, options);
+  }
+  return prior;
+}
 
-// A gentle start takes a moment to show in the images. Meanwhile its speed is
-// held at zero, and its acceleration is taken for bias.
-constexpr double kUnseenSpeed = 0.02;
-constexpr double kUnseenAccel = 0.02;
+FilterCore StartCore(const Rig& rig, const FilterOptions& options,
+                     const FilterStart& start) {
+  State state(rig, options);
+  state.imu = start.imu;
+  state.time_offset_s = start.time_offset_s;
+  return {state, StartCovariance(state, options, start.covariance),
+          start.time_ns, options};
+}
 
 }  // namespace
 
-Filter::Parts::Parts(const Rig& rig, const FilterOptions& options)
-    : options(options),
-      first_camera(rig.cameras[0].model),
-      noise(rig.imu_noise),
-      state(rig, options),
-      covariance(state.size(), options.max_remembered_keyframes,
-                 options.max_remembered_landmarks) {}
+// The updaters of one filter, in the order that they run. A new sensor's goes
+// here.
+class Filter::Updaters {
+ public:
+  Updaters(const FilterOptions& options, int64_t time_ns)
+      : options_(options),
+        tracks_(options.max_clones),
+        slam_(options.max_state_features),
+        map_(options, time_ns) {}
 
-int Filter::Parts::SlotOf(int64_t frame) const {
-  for (int slot = 0; slot < std::ssize(state.clones); ++slot) {
-    const Clone& clone = state.clones[slot];
-    if (clone.in_use && clone.frame == frame) return slot;
+  FeatureDatabase& tracks() { return tracks_; }
+  const ZeroVelocityUpdater& zero_velocity() const { return zero_velocity_; }
+  MapUpdater& map() { return map_; }
+  const FilterOptions& options() const { return options_; }
+
+  UpdateReport Update(FilterCore& core, bool use_all);
+
+ private:
+  void UseDueTracks(FilterCore& core, int frames_ahead, UpdateReport& report);
+
+  FilterOptions options_;
+  FeatureDatabase tracks_;
+  ZeroVelocityUpdater zero_velocity_;
+  MsckfUpdater msckf_;
+  SlamFeatureUpdater slam_;
+  MapUpdater map_;
+  bool may_skip_ = false;  // The last update also took what is due in this one.
+};
+
+void Filter::Updaters::UseDueTracks(FilterCore& core, int frames_ahead,
+                                    UpdateReport& report) {
+  std::vector<TrackSegment> segments = tracks_.TakeDue(frames_ahead);
+  std::vector<SlamFeatureUpdater::Candidate> candidates;
+  for (TrackSegment& segment : segments) {
+    if (segment.observations.size() < 2) continue;
+    std::optional<TrackFit> fit = msckf_.Add(core, segment.observations);
+    if (!fit) {
+      report.rejected_tracks.push_back(segment.track_id);
+      *tracks_.MatchOf(segment.track_id) = {};
+      continue;
+    }
+    ++report.tracks_used;
+    if (fit->has_depth && segment.is_long)
+      candidates.push_back({&segment, *std::move(fit)});
   }
-  return -1;
+  // While the map holds the pose, only lasting ones are worth their cost.
+  if (!map_.steady() || !slam_.AreShortLived(msckf_.noise_ratio())) {
+    slam_.Initialize(core, tracks_, std::move(candidates));
+  }
+  for (TrackSegment& segment : segments)
+    map_.Add(core, tracks_, std::move(segment));
+  report.near_misses = msckf_.TakeNearMisses();
+  msckf_.Update(core);
+}
+
+// The cost of an update hardly depends on the number of its tracks. So while
+// the map holds the pose steady, every second one is skipped.
+UpdateReport Filter::Updaters::Update(FilterCore& core, bool use_all) {
+  const bool skip =
+      may_skip_ && !use_all &&
+      std::ranges::none_of(tracks_.Matches(/*in_view_only=*/false),
+                           &MapMatch::urgent);
+  may_skip_ = !skip && map_.steady();
+  const int frames_ahead = use_all ? options_.max_clones : may_skip_ ? 1 : 0;
+
+  UpdateReport report;
+  slam_.MarginalizeEnded(core, tracks_);
+  if (!skip) UseDueTracks(core, frames_ahead, report);
+  const SlamFeatureUpdater::Outcome outcome =
+      slam_.Update(core, tracks_, msckf_.noise_ratio());
+  report.tracks_used += outcome.used;
+  for (const int64_t id : outcome.rejected_tracks) {
+    report.rejected_tracks.push_back(id);
+    *tracks_.MatchOf(id) = {};
+  }
+  for (int slot = 0; !skip && slot < options_.max_state_features; ++slot) {
+    const int64_t id = slam_.TrackOf(slot);
+    if (id != kNoTrack && tracks_.TakeTurn(id, may_skip_ ? 1 : 0)) {
+      map_.Add(core, tracks_, {.track_id = id, .slam_slot = slot});
+    }
+  }
+  map_.Update(core, tracks_, report);
+  slam_.LeaveOldestClone(core);
+  core.MarginalizeOldestClone();
+  tracks_.Prune();
+  return report;
 }
 
 Filter::Filter(const Rig& rig, const FilterOptions& options,
                const FilterStart& start)
-    : parts_(std::make_unique<Parts>(rig, options)) {
-  State& state = parts_->state;
-  parts_->time_ns = start.time_ns;
-  state.imu = start.imu;
-  state.time_offset_s = start.time_offset_s;
-  const int size = state.CloneColumn(0);
-  Eigen::VectorXd sigmas = Eigen::VectorXd::Zero(size);
-  sigmas[kTimeOffsetColumn] = options.time_offset_sigma_s;
-  for (int camera = 0; camera < std::ssize(rig.cameras); ++camera) {
-    const MountingSigma mounting = rig.cameras[camera].mounting_sigma.value_or(
-        MountingSigma{options.extrinsic_sigma_m, options.extrinsic_sigma_rad});
-    sigmas.segment<3>(state.ExtrinsicColumn(camera)).fill(mounting.metres);
-    sigmas.segment<3>(state.ExtrinsicColumn(camera) + 3).fill(mounting.radians);
-  }
-  Eigen::MatrixXd prior = sigmas.cwiseAbs2().asDiagonal();
-  prior.topLeftCorner<15, 15>() = start.covariance;
-  prior.topLeftCorner(21, 21) =
-      Sandwich(state.PlainFromError(-1), prior.topLeftCorner(21, 21));
-  parts_->covariance.Assign(0, {}, Eigen::MatrixXd(size, 0), prior);
-}
+    : core_(std::make_unique<FilterCore>(StartCore(rig, options, start))),
+      updaters_(std::make_unique<Updaters>(options, start.time_ns)) {}
 
 Filter::~Filter() = default;
 
 void Filter::Propagate(const ImuHistory& imu, int64_t time_ns) {
-  Parts& p = *parts_;
-  p.last_gyro = imu.At(time_ns).gyro;
-  if (time_ns <= p.time_ns) return;
-  const Transition transition =
-      pilotage::Propagate(p.state, imu.Steps(p.time_ns, time_ns), p.noise);
-  p.covariance.Assign(0, ColumnRange(0, 21), transition.d_after_d_before,
-                      transition.noise);
-  p.time_ns = time_ns;
+  core_->Propagate(imu, time_ns);
 }
 
-void Filter::Observe(int64_t frame, std::span<const SeenPoint> sightings) {
-  Parts& p = *parts_;
-  State& state = p.state;
-  p.newest = (p.newest + 1) % p.options.max_clones;
-  state.clones[p.newest] = {true, frame, state.imu.pose(), p.time_ns};
-  std::vector<int> columns = ColumnRange(kImuPoseColumn, 6);
-  columns.push_back(kTimeOffsetColumn);
-  p.covariance.Assign(state.CloneColumn(p.newest), columns,
-                      CloneJacobian(state, p.last_gyro),
-                      Eigen::MatrixXd::Zero(6, 6));
-
-  p.AddSightings(frame, sightings);
+void Filter::Observe(int64_t frame,
+                     std::span<const FeatureObservation> observations) {
+  core_->AddClone(frame);
+  std::vector<FeatureObservation> complete(observations.begin(),
+                                           observations.end());
+  for (FeatureObservation& seen : complete) {
+    if (seen.pixel_sigma > 0) continue;
+    Matrix23d d_pixel = Matrix23d::Zero();
+    seen.pixel = rig()
+                     .cameras[seen.camera]
+                     .model.Project(seen.bearing, &d_pixel)
+                     .value_or(seen.pixel);
+    seen.pixel_sigma = d_pixel.norm() / seen.whitening.norm();
+  }
+  updaters_->tracks().Add(core_->CloneOfAge(0), complete);
 }
 
 void Filter::Place(int64_t frame, const Pose& map_from_cam) {
   const std::optional<Pose> local_from_cam = LocalFromCam(frame);
   if (!local_from_cam) return;
   Unplace(/*for_good=*/false);
-  Parts& p = *parts_;
-  p.origin = map_from_cam.translation;
-  p.placed_ns = p.time_ns;
-  p.state.local_from_map =
-      *local_from_cam * Pose{map_from_cam.rotation.conjugate()};
-  // The map moves with the robot, so that its pose there has the prior alone.
-  p.covariance.Assign(kMapColumn, ColumnRange(kImuPoseColumn, 6),
-                      Matrix6d::Identity().eval(),
-                      PoseCovariance(kPlacementSigmaM, kPlacementSigmaRad));
+  core_->SetMapTransform(
+      map_from_cam.translation,
+      *local_from_cam * Pose{map_from_cam.rotation.conjugate()},
+      kPlacementPrior);
 }
 
 void Filter::Unplace(bool for_good) {
-  Parts& p = *parts_;
-  p.origin.reset();
-  p.fixed_local_from_map.reset();
-  p.state.local_from_map = Pose();
-  p.covariance.Clear(kMapColumn, 6);
-  p.uses.clear();
-  p.confirmed_ties = 0;
-  p.steady = false;
-  for (Track& track : p.tracks) track.tie = {};
-  if (for_good) p.covariance.ForgetNuisances();
+  core_->MarginalizeMapTransform(for_good);
+  updaters_->tracks().DropMatches();
+  updaters_->map() = MapUpdater(updaters_->options(), time_ns());
 }
 
-void Filter::Parts::DropOldestClone() {
-  const int oldest = (newest + 1) % options.max_clones;
-  for (int slot = 0; slot < std::ssize(state.features); ++slot) {
-    if (state.features[slot].in_use && state.features[slot].anchor == oldest) {
-      MoveAnchor(state, covariance, slot, newest);
-    }
-  }
-  state.clones[oldest].in_use = false;
+void Filter::Offer(int64_t frame, const MapAnswer& answer, bool follow) {
+  updaters_->map().Offer(*core_, updaters_->tracks(), frame, answer, follow);
 }
 
 UpdateReport Filter::Update(bool use_all) {
-  Parts& p = *parts_;
-  UpdateReport report;
-  p.SetPace(use_all);
-  p.UseTracks(use_all, report);
-  p.UseStateFeatures(report);
-  p.UseLandmarks(report);
-  p.DropOldestClone();
-  const int64_t frame = p.state.clones[p.newest].frame;
-  std::erase_if(p.tracks, [&](const Track& track) {
-    return track.last_frame != frame && track.unused.empty();
-  });
-  p.CountTies(report);
-  return report;
+  return updaters_->Update(*core_, use_all);
 }
 
-// The newest two clones are at one place. Holding the velocity alone would let
-// a vibration that is in step with the frames carry the position away.
-bool Filter::HoldStill(double speed_sigma, bool was_parked) {
-  Parts& p = *parts_;
-  const int previous =
-      (p.newest + p.options.max_clones - 1) % p.options.max_clones;
-  const Clone& from = p.state.clones[previous];
-  const Clone& to = p.state.clones[p.newest];
-  if (!from.in_use || to.time_ns <= from.time_ns) return false;
-  const double sigma_m = speed_sigma * ToSeconds(to.time_ns - from.time_ns);
-  const Eigen::Vector3d& here = to.local_from_imu.translation;
-  Rows rows{ColumnRange(p.state.CloneColumn(p.newest), 6),
-            {},
-            Eigen::MatrixXd(3, 12),
-            (from.local_from_imu.translation - here) / sigma_m};
-  AppendColumns(rows.columns, p.state.CloneColumn(previous), 6);
-  rows.jacobian << p.state.PointMotion(to.local_from_imu, here) / sigma_m,
-      -p.state.PointMotion(from.local_from_imu, here) / sigma_m;
-  Innovation innovation = p.covariance.Predict({&rows, 1});
-  const bool is_knock =
-      was_parked && rows.residual.norm() * speed_sigma < kKnockSpeed;
-  if (!is_knock && innovation.ChiSquare(0) > 2 * ChiSquareGate(3)) return false;
-  p.state.Retract(p.covariance.Update(std::move(innovation)));
-  return true;
+bool Filter::ZeroVelocityUpdate(double speed_sigma, bool was_parked) {
+  return updaters_->zero_velocity().Update(*core_, speed_sigma, was_parked);
 }
 
-void Filter::StopHolding() {
-  Eigen::Matrix<double, 9, 1> sigmas;
-  sigmas << Eigen::Vector3d::Constant(kUnseenSpeed), Eigen::Vector3d::Zero(),
-      Eigen::Vector3d::Constant(kUnseenAccel);
-  parts_->covariance.Assign(kVelocityColumn, ColumnRange(kVelocityColumn, 9),
-                            Eigen::MatrixXd::Identity(9, 9),
-                            Eigen::MatrixXd(sigmas.cwiseAbs2().asDiagonal()));
+void Filter::EndZeroVelocity() { updaters_->zero_velocity().Release(*core_); }
+
+int64_t Filter::time_ns() const { return core_->time_ns(); }
+const ImuState& Filter::imu() const { return core_->state().imu; }
+const Rig& Filter::rig() const { return core_->state().rig; }
+double Filter::time_offset_s() const { return core_->state().time_offset_s; }
+bool Filter::placed() const { return core_->state().map_origin.has_value(); }
+int Filter::remembered_nuisances() const {
+  return core_->covariance().remembered();
+}
+
+std::optional<Pose> Filter::LocalFromCam(int64_t frame) const {
+  const int slot = core_->CloneOfFrame(frame);
+  if (slot < 0) return {};
+  return LocalFromCamera(core_->state(), slot, 0);
+}
+
+Motion Filter::MotionAt(const ImuState& imu) const {
+  const StateBlocks& at = core_->blocks();
+  const Eigen::MatrixXd plain =
+      Sandwich(core_->state().PlainFromError(), core_->Covariance(at.motion));
+  const auto of = [&](Block block) {
+    return plain(block.range(), block.range());
+  };
+  return {.local_from_imu = {imu.pose(), of(at.pose)},
+          .velocity_in_local = imu.velocity,
+          .velocity_covariance = of(at.velocity),
+          .gyro_bias = imu.gyro_bias,
+          .accel_bias = imu.accel_bias,
+          .bias_covariance = of(at.biases)};
+}
+
+Placement Filter::PlacementAt(const ImuState& imu) const {
+  const State& state = core_->state();
+  const StateBlocks& at = core_->blocks();
+  Eigen::MatrixXd jacobian(18, at.motion.size);
+  jacobian << MapPoseJacobian(state), MapFromLocalJacobian(state),
+      state.PlainFromError().middleRows<6>(at.pose.offset);
+  const Eigen::MatrixXd joint =
+      Sandwich(jacobian, core_->Covariance(at.motion));
+  Pose map_from_local = state.local_from_map.Inverse();
+  map_from_local.translation += *state.map_origin;
+  return {{map_from_local * imu.pose(), joint.block<6, 6>(0, 0)},
+          {map_from_local, joint.block<6, 6>(6, 6)},
+          joint.block<6, 6>(12, 6)};
+}
+
+UncertainPose Filter::MapFromCam() const {
+  const UncertainPose body = PlacementAt(imu()).map_from_imu;
+  const Pose& imu_from_cam = rig().cameras[0].imu_from_cam;
+  return {body.pose * imu_from_cam,
+          Sandwich(ShiftError(body.pose.rotation * imu_from_cam.translation),
+                   body.covariance)};
+}
+
+std::vector<double> Filter::Save() const { return SaveState(*core_); }
+
+absl::StatusOr<std::unique_ptr<Filter>> Filter::Load(
+    const Rig& rig, const FilterOptions& options, int64_t time_ns,
+    std::span<const double> values) {
+  auto filter =
+      std::make_unique<Filter>(rig, options, FilterStart{.time_ns = time_ns});
+  FilterCore& core = *filter->core_;
+  State state = core.state();
+  Eigen::MatrixXd covariance = core.Covariance(core.blocks().lasting);
+  PILOTAGE_RETURN_IF_ERROR(LoadState(values, state, covariance));
+  core = FilterCore(state, covariance, time_ns, options);
+  if (state.map_origin) core.AllowForForgottenKeyframes();
+  return filter;
 }
 
 }  // namespace pilotage

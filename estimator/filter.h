@@ -38,11 +38,13 @@ struct UpdateReport {
   int landmarks_used = 0;
   int new_landmarks_offered = 0;  // Since the last update.
   int new_landmarks_used = 0;
-  int followed_landmarks = 0;  // Tied to tracks that go on.
+  int followed_landmarks = 0;  // Matched with tracks that go on.
   // Whether so many have been followed for so long that the next answer is
   // unlikely to change much.
   bool steady = false;
 };
+
+class FilterCore;
 
 class Filter {
  public:
@@ -56,7 +58,7 @@ class Filter {
 
   // Adds the present pose to the window, under the name `frame`, with what the
   // cameras see. The window holds max_clones poses, and Update makes room.
-  void Observe(int64_t frame, std::span<const SeenPoint> sightings);
+  void Observe(int64_t frame, std::span<const FeatureObservation> observations);
 
   // Starts the map transform, or starts it again, from the first camera's pose
   // at a frame in the window. That pose is only where to linearize: the
@@ -68,23 +70,24 @@ class Filter {
   void Unplace(bool for_good);
 
   // Hands over the answer to the query made at `frame`. With `follow`, matches
-  // stay tied to their tracks.
+  // stay with their tracks.
   void Offer(int64_t frame, const MapAnswer& answer, bool follow);
 
   // With `use_all`, no track waits to grow longer.
   UpdateReport Update(bool use_all = false);
 
-  // After Observe: measures the mean velocity since the last frame as zero,
-  // unless the state contradicts that: then
-  // it returns false. A robot that `was_parked` is forgiven a knock.
-  bool HoldStill(double speed_sigma, bool was_parked);
+  // After Observe: measures the mean velocity since the last frame as zero. If
+  // the state contradicts that, it returns false. A robot that `was_parked` is
+  // forgiven a knock.
+  bool ZeroVelocityUpdate(double speed_sigma, bool was_parked);
 
-  // The robot has turned out to move, and the last HoldStill may have been
+  // The robot has turned out to move, and the last of those may have been
   // wrong.
-  void StopHolding();
+  void EndZeroVelocity();
 
   int64_t time_ns() const;
   const ImuState& imu() const;
+  const Rig& rig() const;  // As estimated, but for the time offset.
   double time_offset_s() const;
   bool placed() const;
   int remembered_nuisances() const;
@@ -107,9 +110,18 @@ class Filter {
       const Rig& rig, const FilterOptions& options, int64_t time_ns,
       std::span<const double> values);
 
+  [[deprecated("use ZeroVelocityUpdate")]] bool HoldStill(double speed_sigma,
+                                                          bool was_parked) {
+    return ZeroVelocityUpdate(speed_sigma, was_parked);
+  }
+  [[deprecated("use EndZeroVelocity")]] void StopHolding() {
+    EndZeroVelocity();
+  }
+
  private:
-  struct Parts;
-  std::unique_ptr<Parts> parts_;
+  class Updaters;
+  std::unique_ptr<FilterCore> core_;
+  std::unique_ptr<Updaters> updaters_;
 };
 
 }  // namespace pilotage

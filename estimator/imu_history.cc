@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "estimator/internal/work.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -55,6 +56,34 @@ size_t ImuHistory::FirstAfter(int64_t time_ns) const {
          samples_.begin();
 }
 
+double ImuHistory::LongestGap(int64_t from_ns, int64_t to_ns) const {
+  double gap_s = 0;
+  const size_t end = std::min(FirstAfter(to_ns - 1) + 1, samples_.size());
+  for (size_t i = FirstAfter(from_ns); i < end; ++i) {
+    gap_s = std::max(gap_s, samples_[i].gap_s);
+  }
+  return gap_s;
+}
+
+ImuHistory ImuHistory::Thinned(int64_t from_ns, int64_t to_ns,
+                               size_t count) const {
+  const size_t first = std::max<size_t>(FirstAfter(from_ns), 1) - 1;
+  const size_t end = std::min(FirstAfter(to_ns) + 1, samples_.size());
+  const size_t run = (end - first) / count + 1;
+  ImuHistory thinned;
+  for (size_t i = first; i + run <= end; i += run) {
+    Entry& mean = thinned.samples_.emplace_back(samples_[i]);
+    for (size_t j = 1; j < run; ++j) {
+      const ImuSample& sample = samples_[i + j].sample;
+      mean.sample.time_ns +=
+          (sample.time_ns - mean.sample.time_ns) / static_cast<int64_t>(j + 1);
+      mean.sample.gyro += (sample.gyro - mean.sample.gyro) / (j + 1);
+      mean.sample.accel += (sample.accel - mean.sample.accel) / (j + 1);
+    }
+  }
+  return thinned;
+}
+
 ImuSample ImuHistory::At(int64_t time_ns) const {
   const size_t next = FirstAfter(time_ns);
   return Interpolate(samples_[next == 0 ? 0 : next - 1].sample,
@@ -87,6 +116,7 @@ std::vector<ImuStep> ImuHistory::Steps(int64_t from_ns, int64_t to_ns) const {
     next += on_sample ? 1 : 0;
     from = steps.back().to;
   }
+  CountWork(kWorkOfImuStep * std::ssize(steps));
   if (to_ns < from_ns) {
     std::reverse(steps.begin(), steps.end());
     for (ImuStep& step : steps) std::swap(step.from, step.to);

@@ -36,6 +36,12 @@ class ImuHistory {
   // the nearest sample is held. The history must not be empty.
   std::vector<ImuStep> Steps(int64_t from_ns, int64_t to_ns) const;
 
+  // The longest hole in the samples between two instants, in seconds.
+  double LongestGap(int64_t from_ns, int64_t to_ns) const;
+
+  // The same motion in at most about `count` samples, each the mean of a run.
+  ImuHistory Thinned(int64_t from_ns, int64_t to_ns, size_t count) const;
+
   ImuSample At(int64_t time_ns) const;
 
   // Moves a state between two instants.

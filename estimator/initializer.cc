@@ -11,6 +11,7 @@
 #include "estimator/internal/dense.h"
 #include "geometry/rotation.h"
 #include "sensors/time.h"
+
 namespace pilotage {
 namespace {
 
@@ -18,34 +19,46 @@ namespace {
 using Unknowns = Eigen::Matrix<double, 12, 1>;
 using UnknownsMatrix = Eigen::Matrix<double, 12, 12>;
 
-constexpr size_t kMinStartTracks = 12;
-constexpr size_t kMaxStartTracks = 100;
-constexpr size_t kSearchTracks = 40;
-constexpr double kWideLossSquared = 100;
-// Near rest all guesses fit, and noise must not choose one that moves.
-constexpr double kRestAdvantage = 20;
-constexpr double kShortestStartS = 0.28;
-constexpr double kPatientStartS = 0.85;  // From here on, less will do.
+struct InitializerTuning {
+  size_t min_tracks = 12;
+  size_t max_tracks = 100;    // More would only cost time,
+  size_t search_tracks = 40;  // and so would more in the search.
+  size_t max_samples = 400;   // Of the IMU, whatever its rate.
+  double narrow_loss = 4;     // Where the Cauchy loss bends, in sigmas squared,
+  double wide_loss = 100;     // and where, while the bias is unknown.
+  double search_speed = 0.5;  // Of the guesses that move, in m/s.
+  // Near rest all guesses fit, and noise must not choose one that moves.
+  double rest_advantage = 20;
+  double min_inlier_share = 0.85;
+  // The shortest span, and the one from which less certainty will do.
+  double shortest_s = 0.28;
+  double patient_s = 0.85;
+  // The sigmas that the filter's linearization survives: eager, then patient.
+  double max_speed_sigma[2] = {0.02, 0.05};
+  double max_speed_share[2] = {0.08, 0.5};
+  double max_tilt_sigma[2] = {0.03, 0.1};
+  double rest_speed = 0.1;
+  // Priors: wide for tilt and speed, and a consumer IMU's biases once warm.
+  double tilt_sigma = 0.3;
+  double speed_sigma = 10;
+  double gyro_bias_sigma = 0.05;
+  double accel_bias_sigma = 0.1;
+  // Without parallax nothing says how far the scene is. All tracks together are
+  // drawn to 4 m, with a sigma as large as the inverse distance itself.
+  double typical_inverse_range = 0.25;
+  double map_range_share = 0.15;  // The sigma of a distance that the map gave.
+  // The filter uses the same frames again, so it starts with this part of what
+  // they say: enough to keep it where the linearization holds. Near rest it
+  // cannot find the scale for itself, and needs more.
+  double weight = 0.1;
+  double rest_weight = 0.3;
+};
+constexpr InitializerTuning kInit;
 
-// What consumer IMUs have after warming up.
-constexpr double kGyroBiasSigma = 0.05;
-constexpr double kAccelBiasSigma = 0.1;
-
-// Without parallax nothing says how far the scene is. All tracks together are
-// drawn to 4 m, with a sigma as large as the inverse distance itself.
-constexpr double kTypicalInverseRange = 0.25;
-
-constexpr double kMapRangeRelativeSigma = 0.15;
-
-// The filter uses the same frames again, so it starts with this part of what
-// they say: enough to keep it where the linearization holds.
-constexpr double kStartWeight = 0.1;
-
-// Near rest the filter cannot find the scale for itself, and needs more.
-constexpr double kRestStartWeight = 0.3;
+constexpr int64_t kMaxStartOffsetNs = 200'000'000;
 
 struct StartTrack {
-  std::vector<std::pair<int, const SeenPoint*>>
+  std::vector<std::pair<int, const FeatureObservation*>>
       seen;  // With the frame's index.
   double map_inverse_range = 0;
   int map_frame = 0;
@@ -54,9 +67,8 @@ struct StartTrack {
 struct Guess {
   Unknowns unknowns = Unknowns::Zero();
   std::vector<double> inverse_ranges;  // Of as many tracks as are in use.
-  double typical_sigma = kTypicalInverseRange;
-  double outlier_squared =
-      4;  // Where the Cauchy loss bends, in sigmas squared.
+  double typical_sigma = kInit.typical_inverse_range;
+  double outlier_squared = kInit.narrow_loss;
 };
 
 // The normal equations, with each track's own row kept apart.
@@ -70,7 +82,7 @@ struct StartNormals {
     double gradient = 0;
   };
   std::vector<Point> points;
-  int sightings = 0;
+  int observations = 0;
   int inliers = 0;
 };
 
@@ -88,7 +100,7 @@ class StartProblem {
   std::vector<Pose> CameraPoses(const Unknowns& unknowns) const;
 
   const Rig& rig_;
-  const ImuHistory& imu_;
+  ImuHistory imu_;
   std::span<const StartFrame> frames_;
   std::vector<StartTrack> tracks_;
   Eigen::Quaterniond level_;  // Takes the mean specific force to the vertical.
@@ -98,11 +110,15 @@ class StartProblem {
 StartProblem::StartProblem(const Rig& rig, const FilterOptions& options,
                            const ImuHistory& imu,
                            std::span<const StartFrame> frames)
-    : rig_(rig), imu_(imu), frames_(frames) {
+    : rig_(rig),
+      imu_(imu.Thinned(frames.front().time_ns - kMaxStartOffsetNs,
+                       frames.back().time_ns + kMaxStartOffsetNs,
+                       kInit.max_samples)),
+      frames_(frames) {
   std::map<int64_t, StartTrack> by_id;
   for (int i = 0; i < std::ssize(frames); ++i) {
-    for (const SeenPoint& sighting : frames[i].sightings) {
-      by_id[sighting.track_id].seen.emplace_back(i, &sighting);
+    for (const FeatureObservation& observation : frames[i].sightings) {
+      by_id[observation.track_id].seen.emplace_back(i, &observation);
     }
     for (const auto& [id, range_m] : frames[i].ranges_m) {
       by_id[id].map_inverse_range = 1 / range_m;
@@ -122,16 +138,18 @@ StartProblem::StartProblem(const Rig& rig, const FilterOptions& options,
                    [&](const StartTrack& a, const StartTrack& b) {
                      return worth(a) > worth(b);
                    });
-  tracks_.resize(std::min(tracks_.size(), kMaxStartTracks));
+  tracks_.resize(std::min(tracks_.size(), kInit.max_tracks));
 
   level_ = RotationBetween(
       imu.MeanForce(frames.front().time_ns, frames.back().time_ns),
       Eigen::Vector3d::UnitZ());
   Unknowns sigmas;
-  sigmas << 0.3, 0.3, Eigen::Vector3d::Constant(10),
-      Eigen::Vector3d::Constant(kGyroBiasSigma),
-      Eigen::Vector3d::Constant(kAccelBiasSigma),
-      std::max(1e-6, options.time_offset_sigma_s);
+  sigmas << kInit.tilt_sigma, kInit.tilt_sigma,
+      Eigen::Vector3d::Constant(kInit.speed_sigma),
+      Eigen::Vector3d::Constant(kInit.gyro_bias_sigma),
+      Eigen::Vector3d::Constant(kInit.accel_bias_sigma),
+      std::max(1e-6,
+               rig.time_offset_sigma_s.value_or(options.time_offset_sigma_s));
   prior_weights_ = sigmas.cwiseAbs2().cwiseInverse();
 }
 
@@ -142,7 +160,9 @@ ImuState StartProblem::FirstState(const Unknowns& unknowns) const {
 }
 
 std::vector<Pose> StartProblem::CameraPoses(const Unknowns& unknowns) const {
-  const int64_t offset_ns = ToNanoseconds(std::clamp(unknowns[11], -0.2, 0.2));
+  const int64_t offset_ns =
+      std::clamp(ToNanoseconds(std::clamp(unknowns[11], -1.0, 1.0)),
+                 -kMaxStartOffsetNs, kMaxStartOffsetNs);
   ImuState state = FirstState(unknowns);
   std::vector<Pose> poses;
   for (size_t i = 0; i < frames_.size(); ++i) {
@@ -157,8 +177,8 @@ std::vector<Pose> StartProblem::CameraPoses(const Unknowns& unknowns) const {
   return poses;
 }
 
-// A track's first sighting, of bearing u from centre c0, anchors it. A camera
-// at c sees it along h = u + rho (c0 - c). The poses' Jacobians are
+// A track's first observation, of bearing u from centre c0, anchors it. A
+// camera at c sees it along h = u + rho (c0 - c). The poses' Jacobians are
 // differences.
 StartNormals StartProblem::Linearize(const Guess& guess) const {
   constexpr double kStep = 1e-5;
@@ -186,7 +206,7 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
       point.gradient += (rho - mean) / (sigma * sigma);
       out.cost += std::pow((rho - mean) / sigma, 2);
     };
-    add_prior(kTypicalInverseRange,
+    add_prior(kInit.typical_inverse_range,
               guess.typical_sigma * std::sqrt(guess.inverse_ranges.size()));
     const auto [first_frame, first] = track.seen.front();
     const size_t anchor = first_frame * cameras + first->camera;
@@ -197,19 +217,19 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
                   poses[anchor].translation);
       const double range = 1 / track.map_inverse_range;
       add_prior(1 / std::max(range / 2, range + advance),
-                kMapRangeRelativeSigma / range);
+                kInit.map_range_share / range);
     }
     const Eigen::Matrix<double, 3, 12> d_anchor =
         rho * d_poses[anchor].topRows<3>() -
         Skew(ray).lazyProduct(d_poses[anchor].bottomRows<3>());
-    for (const auto& [frame, sighting] : std::span(track.seen).subspan(1)) {
-      const size_t index = frame * cameras + sighting->camera;
+    for (const auto& [frame, observation] : std::span(track.seen).subspan(1)) {
+      const size_t index = frame * cameras + observation->camera;
       const Eigen::Vector3d baseline =
           poses[anchor].translation - poses[index].translation;
       const Eigen::Vector3d along = ray + rho * baseline;
       // The anchor's pixel is as noisy as this one.
       Eigen::Matrix<double, 2, 3> across =
-          sighting->whitening *
+          observation->whitening *
           poses[index].rotation.conjugate().toRotationMatrix() /
           (std::sqrt(2.0) * along.norm());
       const Eigen::Vector2d error = across * along;
@@ -229,7 +249,7 @@ StartNormals StartProblem::Linearize(const Guess& guess) const {
       point.cross += weight * d_unknowns.transpose() * d_rho;
       point.information += weight * d_rho.squaredNorm();
       point.gradient += weight * d_rho.dot(error);
-      ++out.sightings;
+      ++out.observations;
       out.inliers += error.norm() < 3 ? 1 : 0;
     }
   }
@@ -286,23 +306,24 @@ Guess Search(const StartProblem& problem, bool is_stereo) {
   Guess best;
   double best_cost = std::numeric_limits<double>::infinity();
   for (int direction = 0; direction < (is_stereo ? 1 : 7); ++direction) {
-    Guess guess{.outlier_squared = kWideLossSquared};
-    guess.inverse_ranges.assign(std::min(problem.tracks(), kSearchTracks),
-                                kTypicalInverseRange);
+    Guess guess{.outlier_squared = kInit.wide_loss};
+    guess.inverse_ranges.assign(std::min(problem.tracks(), kInit.search_tracks),
+                                kInit.typical_inverse_range);
     if (direction > 0)
-      guess.unknowns[2 + direction % 3] = direction <= 3 ? 0.5 : -0.5;
+      guess.unknowns[2 + direction % 3] =
+          (direction <= 3 ? 1 : -1) * kInit.search_speed;
     Minimize(problem, guess, 5);
-    guess.outlier_squared = Guess().outlier_squared;
+    guess.outlier_squared = kInit.narrow_loss;
     const double cost = Minimize(problem, guess, 4);
     if (direction == 0 || cost < best_cost) {
       best = std::move(guess);
-      best_cost = cost - (direction == 0 ? kRestAdvantage : 0);
+      best_cost = cost - (direction == 0 ? kInit.rest_advantage : 0);
     }
   }
   best.inverse_ranges.resize(problem.tracks(), best.inverse_ranges[0]);
-  best.outlier_squared = kWideLossSquared;
+  best.outlier_squared = kInit.wide_loss;
   Minimize(problem, best, 4);
-  best.outlier_squared = Guess().outlier_squared;
+  best.outlier_squared = kInit.narrow_loss;
   Minimize(problem, best, 20);
   return best;
 }
@@ -312,30 +333,30 @@ Guess Search(const StartProblem& problem, bool is_stereo) {
 StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
                        const ImuHistory& imu,
                        std::span<const StartFrame> frames) {
-  if (frames.back().sightings.size() < kMinStartTracks) {
+  if (frames.back().sightings.size() < kInit.min_tracks) {
     return {{}, "waiting for a view with light and texture to track"};
   }
   const double span_s = ToSeconds(frames.back().time_ns - frames[0].time_ns);
-  if (span_s < kShortestStartS || frames.size() < 3) {
+  if (span_s < kInit.shortest_s || frames.size() < 3) {
     return {{}, "waiting for a few more frames"};
   }
   const StartProblem problem(rig, options, imu, frames);
-  if (problem.tracks() < kMinStartTracks) {
+  if (problem.tracks() < kInit.min_tracks) {
     return {{}, "waiting for points that last three frames; move more slowly"};
   }
   Guess guess = Search(problem, /*is_stereo=*/rig.cameras.size() > 1);
   // A scene that came out near must not seem to have been told so by the prior.
   guess.typical_sigma =
-      std::max(kTypicalInverseRange,
+      std::max(kInit.typical_inverse_range,
                2 *
                    std::accumulate(guess.inverse_ranges.begin(),
                                    guess.inverse_ranges.end(), 0.0) /
                    static_cast<double>(problem.tracks()));
   const StartNormals normals = problem.Linearize(guess);
   const Unknowns& found = guess.unknowns;
-  if (normals.inliers < 0.85 * normals.sightings ||
-      found.segment<3>(5).norm() > 6 * kGyroBiasSigma ||
-      found.segment<3>(8).norm() > 10 * kAccelBiasSigma) {
+  if (normals.inliers < kInit.min_inlier_share * normals.observations ||
+      found.segment<3>(5).norm() > 6 * kInit.gyro_bias_sigma ||
+      found.segment<3>(8).norm() > 10 * kInit.accel_bias_sigma) {
     return {{},
             "waiting for the camera and the IMU to agree; if this lasts, run "
             "`pilotage check` on a recording",
@@ -347,11 +368,12 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   const double speed = found.segment<3>(2).norm();
   const double speed_sigma = sigmas.segment<3>(2).norm();
   const bool patient =
-      span_s >= kPatientStartS || std::ssize(frames) >= options.max_clones - 1;
-  const double allowed =
-      patient ? std::max(0.1, 0.05 + 0.5 * speed) : 0.02 + 0.08 * speed;
+      span_s >= kInit.patient_s || std::ssize(frames) >= options.max_clones - 1;
+  const double allowed = kInit.max_speed_sigma[patient] +
+                         kInit.max_speed_share[patient] *
+                             std::max(speed, patient ? kInit.rest_speed : 0);
   if (!(speed_sigma < allowed) ||
-      !(sigmas.head<2>().norm() < (patient ? 0.1 : 0.03))) {
+      !(sigmas.head<2>().norm() < kInit.max_tilt_sigma[patient])) {
     return {{},
             "waiting for a stop, a change of speed or a sight of the map: one "
             "camera cannot tell its speed in steady motion",
@@ -363,9 +385,9 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   start.time_ns = frames[0].time_ns + ToNanoseconds(found[11]);
   start.imu = problem.FirstState(found);
   const UnknownsMatrix prior = problem.prior_weights().asDiagonal();
-  const UnknownsMatrix widened = InvertPositive(
-      UnknownsMatrix(prior + (speed < 0.1 ? kRestStartWeight : kStartWeight) *
-                                 (InvertPositive(covariance) - prior)));
+  const UnknownsMatrix widened = InvertPositive(UnknownsMatrix(
+      prior + (speed < kInit.rest_speed ? kInit.rest_weight : kInit.weight) *
+                  (InvertPositive(covariance) - prior)));
   constexpr std::array kColumns = {3, 4, 6, 7, 8, 9, 10, 11, 12, 13, 14};
   start.covariance(kColumns, kColumns) = widened.topLeftCorner<11, 11>();
   return {start, ""};

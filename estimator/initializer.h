@@ -18,7 +18,7 @@ namespace pilotage {
 struct StartFrame {
   int64_t frame = 0;
   int64_t time_ns = 0;  // The stamp plus the declared offset.
-  std::vector<SeenPoint> sightings;
+  std::vector<FeatureObservation> sightings;  // Its observations.
   // Distances from the first camera, by track, where the map has given them.
   std::map<int64_t, double> ranges_m;
 };

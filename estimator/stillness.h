@@ -23,8 +23,8 @@ class Stillness {
   };
 
   // Empty unless the view stands still.
-  std::optional<Verdict> Observe(int64_t time_ns,
-                                 std::span<const SeenPoint> sightings);
+  std::optional<Verdict> Observe(
+      int64_t time_ns, std::span<const FeatureObservation> observations);
 
  private:
   struct Reference {
@@ -32,7 +32,7 @@ class Stillness {
     Eigen::Vector3d bearing;
   };
 
-  void Remember(std::span<const SeenPoint> sightings);
+  void Remember(std::span<const FeatureObservation> observations);
 
   int64_t since_ns_ = 0;
   bool doubted_ = true;

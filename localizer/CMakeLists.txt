@@ -1,11 +1,14 @@
 pilotage_library(localizer
   SOURCES
-    internal/frame_queue.cc
+    internal/frame_check.cc
     internal/imu_guard.cc
     internal/map_link.cc
+    internal/measurement_queue.cc
     internal/navigator.cc
     internal/odometry_frame.cc
-    internal/placer.cc
+    internal/query_planner.cc
+    internal/recent_frames.cc
+    internal/relocalizer.cc
     localizer.cc
   PUBLIC pilotage::estimator pilotage::vision)
 add_subdirectory(diagnosis)

@@ -11,6 +11,7 @@
 #include "proto/convert.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
+#include "sensors/timeline.h"
 #include "server/internal/wire_images.h"
 
 namespace pilotage {
@@ -22,6 +23,12 @@ constexpr int64_t kMaxWaitingPixels = 128 << 20;
 void ToMapChoice(const MapRef& map, v1::MapChoice* out) {
   out->set_name(map.name);
   out->set_version(map.version);
+}
+
+// Whether a resumed stream repeats what its checkpoint holds. A stamp further
+// back is on a clock that was set back.
+bool IsRepeat(int64_t time_ns, int64_t checkpoint_ns) {
+  return time_ns <= checkpoint_ns && time_ns >= checkpoint_ns - kMaxRepeatNs;
 }
 
 absl::Status CheckCameraSizes(const Rig& rig) {
@@ -145,7 +152,8 @@ void Session::ApplyCommands(const v1::SessionRequest& request,
 
 void Session::AddFrame(const v1::Frame& message, bool late,
                        v1::SessionResponse& response) {
-  if (skip_frames_until_ns_ && message.time_ns() <= *skip_frames_until_ns_) {
+  if (skip_frames_until_ns_ &&
+      IsRepeat(message.time_ns(), *skip_frames_until_ns_)) {
     return;
   }
   skip_frames_until_ns_.reset();
@@ -193,7 +201,9 @@ absl::Status Session::Handle(const v1::SessionRequest& request, bool late,
   PILOTAGE_ASSIGN_OR_RETURN(const std::vector<ImuSample> samples,
                             FromProto(request.imu()));
   for (const ImuSample& sample : samples) {
-    if (skip_imu_before_ns_ && sample.time_ns < *skip_imu_before_ns_) continue;
+    if (skip_imu_before_ns_ &&
+        IsRepeat(sample.time_ns, *skip_imu_before_ns_ - 1))
+      continue;
     skip_imu_before_ns_.reset();
     localizer_->AddImu(sample);
   }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "estimator/internal/product_kernel.h"
+#include "estimator/internal/work.h"
 
 namespace pilotage {
 namespace {
@@ -24,6 +25,7 @@ Eigen::MatrixXd FactorAbove(ConstMatrixView matrix,
 
 ProductOperands Operands(MatrixView& c, double scale, const ConstMatrixView& a,
                          const ConstMatrixView& b) {
+  CountWork(c.rows() * b.size());
   return {static_cast<int>(c.rows()),
           static_cast<int>(c.cols()),
           static_cast<int>(b.rows()),

@@ -5,42 +5,45 @@
 #include "estimator/internal/dense.h"
 #include "geometry/rotation.h"
 #include "sensors/time.h"
+
 namespace pilotage {
 namespace {
 
-// Across a gap of length T the readings are taken to wander like a Brownian
-// bridge of these intensities, whose integral has the variance of white noise
-// of density^2 = intensity * T^2 / 12. They allow for a hand-held rig or a
-// drone: 1 rad/s and 4 m/s^2 of change in a second.
-constexpr double kGapGyroIntensity = 1;    // rad^2/s^3.
-constexpr double kGapAccelIntensity = 16;  // m^2/s^5.
+struct PropagationTuning {
+  // Across a gap of length T the readings are taken to wander like a Brownian
+  // bridge of these intensities, whose integral has the variance of white noise
+  // of density^2 = intensity * T^2 / 12. They allow for a hand-held rig or a
+  // drone: 1 rad/s and 4 m/s^2 of change in a second.
+  double gap_gyro_intensity = 1;    // rad^2/s^3.
+  double gap_accel_intensity = 16;  // m^2/s^5.
+  // A calibration gives the noise at rest. Motors make the samples far rougher,
+  // and this part of that aliases into what the filter integrates. It stands in
+  // for the samples' spectrum.
+  double gyro_aliasing = 0.1;
+  double accel_aliasing = 0.5;
+};
+constexpr PropagationTuning kPropagation;
 
-// A calibration gives the noise at rest. Motors make the samples far rougher;
-// some of that averages out, and this part of its amplitude aliases into the
-// frequencies that the filter integrates. Against the ground truth of EuRoC
-// flights, the accelerometer's part is 0.2 to 0.55 by axis and flight.
-constexpr double kGyroAliasing = 0.1;
-constexpr double kAccelAliasing = 0.5;
-
-using InputMatrix = Eigen::Matrix<double, 21, 6>;
+using InputMatrix = Eigen::Matrix<double, Eigen::Dynamic, 6>;
 
 // The invariant error `remaining_s` later that a unit impulse in the
 // gyroscope's and the accelerometer's error causes, from
 //   theta' = -R dw,  xi_v' = [g]x theta - [v]x R dw - R da,
 //   xi_p' = xi_v - [p]x R dw,  xi_map' = -[p_map]x R dw.
-InputMatrix ImpulseResponse(const ImuState& imu,
+InputMatrix ImpulseResponse(const StateBlocks& at, const ImuState& imu,
                             const Eigen::Vector3d& map_origin,
                             double remaining_s) {
   const Eigen::Matrix3d turn = -imu.rotation.toRotationMatrix();
   const Eigen::Vector3d fall(0, 0, -kGravity * remaining_s);
-  InputMatrix response = InputMatrix::Zero();
-  response.block<3, 3>(kImuPoseColumn, 0) =
+  InputMatrix response = InputMatrix::Zero(at.motion.size, 6);
+  response.block<3, 3>(at.position.offset, 0) =
       Skew(imu.position + remaining_s * (imu.velocity + fall / 2)) * turn;
-  response.block<3, 3>(kImuRotationColumn, 0) = turn;
-  response.block<3, 3>(kVelocityColumn, 0) = Skew(imu.velocity + fall) * turn;
-  response.block<3, 3>(kMapColumn, 0) = Skew(map_origin) * turn;
-  response.block<3, 3>(kImuPoseColumn, 3) = remaining_s * turn;
-  response.block<3, 3>(kVelocityColumn, 3) = turn;
+  response.block<3, 3>(at.rotation.offset, 0) = turn;
+  response.block<3, 3>(at.velocity.offset, 0) =
+      Skew(imu.velocity + fall) * turn;
+  response.block<3, 3>(at.map.offset, 0) = Skew(map_origin) * turn;
+  response.block<3, 3>(at.position.offset, 3) = remaining_s * turn;
+  response.block<3, 3>(at.velocity.offset, 3) = turn;
   return response;
 }
 
@@ -56,10 +59,12 @@ Vector6d WhiteNoise(const ImuStep& step, const ImuNoise& noise) {
       Eigen::Array2d(noise.gyro_density, noise.accel_density).square();
   const Eigen::Array2d total =
       at_rest +
-      Eigen::Array2d(kGyroAliasing, kAccelAliasing).square() *
+      Eigen::Array2d(kPropagation.gyro_aliasing, kPropagation.accel_aliasing)
+              .square() *
           (step.roughness - at_rest).max(0) +
       step.gap_s * step.gap_s / 12 *
-          Eigen::Array2d(kGapGyroIntensity, kGapAccelIntensity);
+          Eigen::Array2d(kPropagation.gap_gyro_intensity,
+                         kPropagation.gap_accel_intensity);
   return PerAxis(total[0], total[1]);
 }
 
@@ -70,6 +75,8 @@ Vector6d WhiteNoise(const ImuStep& step, const ImuNoise& noise) {
 // from the last step back by the midpoint rule.
 Transition Propagate(State& state, std::span<const ImuStep> steps,
                      const ImuNoise& noise) {
+  const StateBlocks& at = *state.blocks;
+  const int size = at.motion.size;
   const bool standard = !state.invariant;
   state.invariant = true;
   const Eigen::MatrixXd invariant_from_plain = state.PlainFromError(-1);
@@ -85,14 +92,15 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
     state.imu = next;
   }
 
-  InputMatrix d_after_d_bias = InputMatrix::Zero();
-  d_after_d_bias.middleRows<6>(kBiasColumn).setIdentity();
-  Eigen::MatrixXd noise_factor(21, 12 * steps.size());
+  InputMatrix d_after_d_bias = InputMatrix::Zero(at.motion.size, 6);
+  d_after_d_bias.middleRows<6>(at.biases.offset).setIdentity();
+  Eigen::MatrixXd noise_factor(size, 12 * steps.size());
   double remaining_s = 0;
   for (size_t i = steps.size(); i-- > 0;) {
     const double dt = ToSeconds(steps[i].to.time_ns - steps[i].from.time_ns);
-    const InputMatrix response = ImpulseResponse(
-        midpoints[i], state.local_from_map.translation, remaining_s + dt / 2);
+    const InputMatrix response =
+        ImpulseResponse(at, midpoints[i], state.local_from_map.translation,
+                        remaining_s + dt / 2);
     const Vector6d white = WhiteNoise(steps[i], noise);
     noise_factor.middleCols<6>(12 * i) =
         response * (dt * white).cwiseSqrt().asDiagonal();
@@ -104,18 +112,21 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
     remaining_s += dt;
   }
 
-  Transition out{Eigen::MatrixXd::Identity(21, 21),
-                 Eigen::MatrixXd::Zero(21, 21)};
+  Transition out{Eigen::MatrixXd::Identity(size, size),
+                 Eigen::MatrixXd::Zero(size, size)};
   AddProductTransposed(out.noise, 1, noise_factor, noise_factor);
   Eigen::MatrixXd& phi = out.d_after_d_before;
   const Eigen::Matrix3d fall = Skew({0, 0, -kGravity * remaining_s});
-  phi.block<3, 3>(kVelocityColumn, kImuRotationColumn) = fall;
-  phi.block<3, 3>(kImuPoseColumn, kImuRotationColumn) = remaining_s / 2 * fall;
-  phi.block<3, 3>(kImuPoseColumn, kVelocityColumn).diagonal().fill(remaining_s);
-  phi.middleCols<6>(kBiasColumn) = d_after_d_bias;
+  phi.block<3, 3>(at.velocity.offset, at.rotation.offset) = fall;
+  phi.block<3, 3>(at.position.offset, at.rotation.offset) =
+      remaining_s / 2 * fall;
+  phi.block<3, 3>(at.position.offset, at.velocity.offset)
+      .diagonal()
+      .fill(remaining_s);
+  phi.middleCols<6>(at.biases.offset) = d_after_d_bias;
   if (standard) {
     const Eigen::MatrixXd plain_from_invariant = state.PlainFromError();
-    Eigen::MatrixXd half = Eigen::MatrixXd::Zero(21, 21);
+    Eigen::MatrixXd half = Eigen::MatrixXd::Zero(size, size);
     AddProduct(half, 1, plain_from_invariant, phi);
     phi.setZero();
     AddProduct(phi, 1, half, invariant_from_plain);

@@ -9,7 +9,7 @@
 
 namespace pilotage {
 
-// For the first 21 errors: after = d_after_d_before * before + noise.
+// For the motion block: after = d_after_d_before * before + noise.
 struct Transition {
   Eigen::MatrixXd d_after_d_before;
   Eigen::MatrixXd noise;

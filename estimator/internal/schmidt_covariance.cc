@@ -6,8 +6,9 @@
 namespace pilotage {
 namespace {
 
-// Keyframes stay awake this many map updates after their last use. Landmarks go
-// at once: each is used about once a window.
+// These trade time alone, and change no result. Keyframes stay awake this many
+// map updates after their last use. Landmarks go at once: each is used about
+// once a window.
 constexpr int kAwakeUpdates = 5;
 
 // Shelving costs a square matrix product, which this many idle rows repay.
@@ -22,7 +23,7 @@ std::vector<int> RowsOfBlocks(const Innovation& innovation,
                               std::span<const int> blocks) {
   std::vector<int> rows;
   for (const int block : blocks) {
-    AppendColumns(rows, innovation.starts[block], innovation.size(block));
+    AppendColumns(rows, {innovation.starts[block], innovation.size(block)});
   }
   return rows;
 }
@@ -64,17 +65,6 @@ double ChiSquareGate(int degrees_of_freedom) {
   return degrees_of_freedom * root * root * root;
 }
 
-void AppendColumns(std::vector<int>& columns, int first, int count) {
-  for (int i = 0; i < count; ++i) columns.push_back(first + i);
-}
-
-std::vector<int> ColumnRange(int first, int count) {
-  std::vector<int> columns;
-  columns.reserve(count);
-  AppendColumns(columns, first, count);
-  return columns;
-}
-
 SchmidtCovariance::SchmidtCovariance(int size, int max_keyframes,
                                      int max_landmarks)
     : size_(size),
@@ -99,10 +89,10 @@ Eigen::MatrixXd SchmidtCovariance::Marginal(
   return table_(columns, columns);
 }
 
-void SchmidtCovariance::Assign(int first, std::span<const int> columns,
+void SchmidtCovariance::Assign(Block block, std::span<const int> columns,
                                ConstMatrixView jacobian,
                                ConstMatrixView noise) {
-  const Eigen::Index count = noise.rows();
+  const auto [first, count] = block;
   Eigen::MatrixXd cross(used_rows(), count);
   SetProductTransposed(cross, table_.topRows(used_rows()), jacobian, columns);
   Eigen::MatrixXd own = noise;
@@ -110,19 +100,20 @@ void SchmidtCovariance::Assign(int first, std::span<const int> columns,
   cross.middleRows(first, count) = (own + own.transpose()) / 2;
   table_.block(0, first, used_rows(), count) = cross;
   std::fill_n(assigned_.begin() + first, count, true);
-  width_ = std::max(width_, first + static_cast<int>(count));
+  width_ = std::max(width_, block.end());
   table_.block(first, 0, count, width_) = cross.topRows(width_).transpose();
 }
 
-void SchmidtCovariance::Clear(int first, int count) {
+void SchmidtCovariance::Clear(Block block) {
+  const auto [first, count] = block;
   table_.middleCols(first, count).setZero();
   table_.block(first, 0, count, width_).setZero();
   std::fill_n(assigned_.begin() + first, count, false);
   while (width_ > 0 && !assigned_[width_ - 1]) --width_;
 }
 
-void SchmidtCovariance::AddNoise(int first, ConstMatrixView noise) {
-  table_.block(first, first, noise.rows(), noise.cols()) += noise;
+void SchmidtCovariance::AddNoise(Block block, ConstMatrixView noise) {
+  table_(block.range(), block.range()) += noise;
 }
 
 const Nuisance* SchmidtCovariance::FindAwake(const NuisanceKey& key) const {
@@ -224,7 +215,7 @@ Innovation SchmidtCovariance::PredictRows(std::span<const Rows> blocks,
       auto part = jacobian.middleCols(columns.size(), key.size());
       part *= item.scale;
       cross.middleRows(awake_start_ + item.row, key.size()) += part.transpose();
-      AppendColumns(columns, item.row, key.size());
+      AppendColumns(columns, {item.row, key.size()});
     }
     AddProductTransposed(cross.topRows(width_), 1, awake_cross, jacobian,
                          columns);
@@ -303,7 +294,7 @@ void SchmidtCovariance::ShelveIdle() {
   for (Nuisance item : awake_) {
     const int side = is_idle(item) ? 1 : 0;
     const int row = static_cast<int>(sources[side].size());
-    AppendColumns(sources[side], awake_start_ + item.row, item.key.size());
+    AppendColumns(sources[side], {awake_start_ + item.row, item.key.size()});
     item.row = row;
     items[side].push_back(item);
   }

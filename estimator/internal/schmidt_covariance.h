@@ -8,6 +8,7 @@
 
 #include "estimator/internal/dense.h"
 #include "estimator/internal/shelves.h"
+#include "estimator/internal/state_layout.h"
 
 namespace pilotage {
 
@@ -41,10 +42,6 @@ struct Innovation {
 // The value that a chi-square variable exceeds with a chance of about 1%.
 double ChiSquareGate(int degrees_of_freedom);
 
-// Appends first, first + 1, ... to `columns`.
-void AppendColumns(std::vector<int>& columns, int first, int count);
-std::vector<int> ColumnRange(int first, int count);
-
 class SchmidtCovariance {
  public:
   // All `size` active states start out exactly known.
@@ -53,16 +50,16 @@ class SchmidtCovariance {
   int size() const { return size_; }
   Eigen::MatrixXd Marginal(std::span<const int> columns) const;
 
-  // x(first...) <- jacobian * x(columns) + fresh noise of this covariance.
-  void Assign(int first, std::span<const int> columns, ConstMatrixView jacobian,
-              ConstMatrixView noise);
+  // x(block) <- jacobian * x(columns) + fresh noise of this covariance.
+  void Assign(Block block, std::span<const int> columns,
+              ConstMatrixView jacobian, ConstMatrixView noise);
 
-  // x(first...) becomes exactly known. Such states cost little while they are
+  // x(block) becomes exactly known. Such states cost little while they are
   // the last ones.
-  void Clear(int first, int count);
+  void Clear(Block block);
 
-  // x(first...), which has been assigned, gains fresh noise of this covariance.
-  void AddNoise(int first, ConstMatrixView noise);
+  // x(block), which has been assigned, gains fresh noise of this covariance.
+  void AddNoise(Block block, ConstMatrixView noise);
 
   Innovation Predict(std::span<const Rows> blocks);
   // Cheaper, for blocks without nuisance states, and of no use to Update.

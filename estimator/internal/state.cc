@@ -1,5 +1,6 @@
 #include "estimator/internal/state.h"
 
+#include "absl/strings/str_cat.h"
 #include "geometry/rotation.h"
 
 namespace pilotage {
@@ -30,16 +31,17 @@ class ErrorAction {
 
 // The error in the map of a pose that is fixed at `point` in the local frame:
 // the map's motion there, reversed and turned into the map's axes.
-Eigen::Matrix<double, 6, 21> FixedPoseJacobian(const State& state,
-                                               const Eigen::Vector3d& point) {
+Eigen::MatrixXd FixedPoseJacobian(const State& state,
+                                  const Eigen::Vector3d& point) {
+  const StateBlocks& at = *state.blocks;
   const Eigen::Matrix3d to_map =
       state.local_from_map.rotation.conjugate().toRotationMatrix();
   const Eigen::Matrix<double, 3, 9> d_map =
       -to_map * state.MapPointMotion(point);
-  Eigen::Matrix<double, 6, 21> jacobian = Eigen::Matrix<double, 6, 21>::Zero();
-  jacobian.block<3, 3>(0, kImuRotationColumn) = d_map.leftCols<3>();
-  jacobian.block<3, 6>(0, kMapColumn) = d_map.rightCols<6>();
-  jacobian.block<3, 3>(3, kMapColumn + 3) = -to_map;
+  Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(6, at.motion.size);
+  jacobian.block<3, 3>(0, at.rotation.offset) = d_map.leftCols<3>();
+  jacobian.block<3, 6>(0, at.map.offset) = d_map.rightCols<6>();
+  jacobian.block<3, 3>(3, at.map_rotation.offset) = -to_map;
   return jacobian;
 }
 
@@ -51,15 +53,49 @@ Matrix36d LeverMotion(const Eigen::Vector3d& offset) {
   return motion;
 }
 
-State::State(const Rig& rig, const FilterOptions& options)
-    : invariant(options.kind != FilterKind::kMscEkf &&
-                options.kind != FilterKind::kMscSEkf),
-      clones(options.max_clones),
-      features(options.max_state_features) {
-  for (const RigCamera& camera : rig.cameras) {
-    imu_from_cam.push_back(camera.imu_from_cam);
+StateBlocks::StateBlocks(const Rig& rig, const FilterOptions& options) {
+  const auto estimate = [&](std::unique_ptr<CalibrationState> model,
+                            int camera) {
+    const Eigen::MatrixXd prior = model->Prior(rig, options);
+    if (prior.isZero(0)) return;
+    const Block block =
+        layout.Add(model->name(), static_cast<int>(prior.rows()));
+    calibration.push_back({std::move(model), block, camera});
+  };
+  position = layout.Add("position", 3);
+  rotation = layout.Add("rotation", 3);
+  velocity = layout.Add("velocity", 3);
+  gyro_bias = layout.Add("gyro_bias", 3);
+  accel_bias = layout.Add("accel_bias", 3);
+  map_position = layout.Add("map_position", 3);
+  map_rotation = layout.Add("map_rotation", 3);
+  pose = position.Through(rotation);
+  biases = gyro_bias.Through(accel_bias);
+  map = map_position.Through(map_rotation);
+  motion = layout.Since(0);
+  time_offset = layout.Add("time_offset", 1);
+  for (int camera = 0; camera < std::ssize(rig.cameras); ++camera) {
+    const int start = layout.size();
+    estimate(MakeExtrinsicsState(camera), camera);
+    cameras.push_back(layout.Since(start));
+  }
+  lasting = layout.Since(0);
+  for (int slot = 0; slot < options.max_clones; ++slot) {
+    clones.push_back(layout.Add(absl::StrCat("clone", slot), 6));
+  }
+  window = layout.Since(cameras[0].offset);
+  for (int slot = 0; slot < options.max_state_features; ++slot) {
+    features.push_back(layout.Add(absl::StrCat("feature", slot), 3));
   }
 }
+
+State::State(const Rig& rig, const FilterOptions& options)
+    : blocks(std::make_shared<StateBlocks>(rig, options)),
+      invariant(options.kind != FilterKind::kMscEkf &&
+                options.kind != FilterKind::kMscSEkf),
+      rig(rig),
+      clones(options.max_clones),
+      features(options.max_state_features) {}
 
 Matrix36d State::PointMotion(const Pose& pose,
                              const Eigen::Vector3d& point) const {
@@ -74,61 +110,55 @@ Eigen::Matrix<double, 3, 9> State::MapPointMotion(
   return motion;
 }
 
-std::vector<int> State::MapColumns() {
-  std::vector<int> columns(9);
-  for (int i = 0; i < 9; ++i) {
-    columns[i] = i < 3 ? kImuRotationColumn + i : kMapColumn + i - 3;
-  }
-  return columns;
-}
-
 Eigen::MatrixXd State::PlainFromError(double sign) const {
-  Eigen::MatrixXd plain = Eigen::MatrixXd::Identity(21, 21);
+  const StateBlocks& at = *blocks;
+  Eigen::MatrixXd plain =
+      Eigen::MatrixXd::Identity(at.motion.size, at.motion.size);
   if (!invariant) return plain;
-  auto turn = plain.middleCols<3>(kImuRotationColumn);
-  turn.middleRows<3>(kImuPoseColumn) = -sign * Skew(imu.position);
-  turn.middleRows<3>(kVelocityColumn) = -sign * Skew(imu.velocity);
-  turn.middleRows<3>(kMapColumn) = -sign * Skew(local_from_map.translation);
+  auto turn = plain.middleCols<3>(at.rotation.offset);
+  turn.middleRows<3>(at.position.offset) = -sign * Skew(imu.position);
+  turn.middleRows<3>(at.velocity.offset) = -sign * Skew(imu.velocity);
+  turn.middleRows<3>(at.map.offset) = -sign * Skew(local_from_map.translation);
   return plain;
 }
 
 void State::Retract(const Eigen::VectorXd& error) {
-  const ErrorAction action(invariant, error.segment<3>(kImuRotationColumn));
+  const StateBlocks& at = *blocks;
+  const auto of = [&](Block block) { return error.segment<3>(block.offset); };
+  const ErrorAction action(invariant, of(at.rotation));
   action.Turn(imu.rotation);
-  action.Move(imu.position, error.segment<3>(kImuPoseColumn));
-  action.Move(imu.velocity, error.segment<3>(kVelocityColumn));
-  action.Move(local_from_map.translation, error.segment<3>(kMapColumn));
-  ErrorAction(invariant, error.segment<3>(kMapColumn + 3))
-      .Turn(local_from_map.rotation);
-  imu.gyro_bias += error.segment<3>(kBiasColumn);
-  imu.accel_bias += error.segment<3>(kBiasColumn + 3);
-  time_offset_s += error[kTimeOffsetColumn];
-  for (int i = 0; i < std::ssize(imu_from_cam); ++i) {
-    imu_from_cam[i] =
-        Perturb(imu_from_cam[i], error.segment<6>(ExtrinsicColumn(i)));
+  action.Move(imu.position, of(at.position));
+  action.Move(imu.velocity, of(at.velocity));
+  action.Move(local_from_map.translation, of(at.map_position));
+  ErrorAction(invariant, of(at.map_rotation)).Turn(local_from_map.rotation);
+  imu.gyro_bias += of(at.gyro_bias);
+  imu.accel_bias += of(at.accel_bias);
+  time_offset_s += error[at.time_offset.offset];
+  for (const StateBlocks::Part& part : at.calibration) {
+    part.model->Retract(error(part.block.range()), rig);
   }
-  for (int i = 0; i < std::ssize(clones); ++i) {
+  for (size_t i = 0; i < clones.size(); ++i) {
     if (!clones[i].in_use) continue;
-    const ErrorAction own(invariant, error.segment<3>(CloneColumn(i) + 3));
-    own.Turn(clones[i].local_from_imu.rotation);
-    own.Move(clones[i].local_from_imu.translation,
-             error.segment<3>(CloneColumn(i)));
+    const Vector6d own = error(at.clones[i].range());
+    const ErrorAction own_action(invariant, own.tail<3>());
+    own_action.Turn(clones[i].local_from_imu.rotation);
+    own_action.Move(clones[i].local_from_imu.translation, own.head<3>());
   }
-  for (int i = 0; i < std::ssize(features); ++i) {
-    features[i].coordinates += error.segment<3>(FeatureColumn(i));
+  for (size_t i = 0; i < features.size(); ++i) {
+    features[i].coordinates += of(at.features[i]);
   }
 }
 
-Eigen::Matrix<double, 6, 21> MapPoseJacobian(const State& state) {
+Eigen::MatrixXd MapPoseJacobian(const State& state) {
   const Eigen::Vector3d& position = state.imu.position;
-  Eigen::Matrix<double, 6, 21> jacobian = FixedPoseJacobian(state, position);
-  jacobian.leftCols<6>() +=
+  Eigen::MatrixXd jacobian = FixedPoseJacobian(state, position);
+  jacobian.middleCols<6>(state.blocks->pose.offset) +=
       RotateError(state.local_from_map.rotation.conjugate()) *
       ShiftError(position - state.Pivot(position));
   return jacobian;
 }
 
-Eigen::Matrix<double, 6, 21> MapFromLocalJacobian(const State& state) {
+Eigen::MatrixXd MapFromLocalJacobian(const State& state) {
   return FixedPoseJacobian(state, Eigen::Vector3d::Zero());
 }
 

@@ -9,11 +9,13 @@
 
 #include <Eigen/Core>
 #include <cstdint>
+#include <memory>
+#include <optional>
 #include <vector>
 
+#include "estimator/internal/calibration/calibration_state.h"
+#include "estimator/internal/state_layout.h"
 #include "estimator/options.h"
-#include "geometry/pose.h"
-#include "sensors/imu.h"
 #include "sensors/rig.h"
 
 namespace pilotage {
@@ -21,14 +23,29 @@ namespace pilotage {
 using Matrix23d = Eigen::Matrix<double, 2, 3>;
 using Matrix36d = Eigen::Matrix<double, 3, 6>;
 
-// Columns of the error. A pose takes six: position, then rotation.
-inline constexpr int kImuPoseColumn = 0;
-inline constexpr int kImuRotationColumn = 3;
-inline constexpr int kVelocityColumn = 6;
-inline constexpr int kBiasColumn = 9;  // Gyroscope, then accelerometer.
-inline constexpr int kMapColumn = 15;
-inline constexpr int kTimeOffsetColumn = 21;
-inline constexpr int kExtrinsicColumn = 22;
+// The blocks of one rig's error. A pose takes six: position, then rotation.
+struct StateBlocks {
+  struct Part {
+    std::unique_ptr<CalibrationState> model;
+    Block block;
+    int camera;  // -1 for a part of the IMU.
+  };
+
+  StateBlocks(const Rig& rig, const FilterOptions& options);
+
+  StateLayout layout;
+  Block position, rotation, velocity, gyro_bias, accel_bias;
+  Block map_position, map_rotation, time_offset;
+  std::vector<Part> calibration;
+  std::vector<Block> clones, features;  // By slot.
+
+  // Runs of the blocks above.
+  Block pose, biases, map;
+  Block motion;                // Pose to map: what propagation changes.
+  std::vector<Block> cameras;  // Each one's calibration.
+  Block window;                // Cameras and clones: what a pixel depends on.
+  Block lasting;               // All but clones and features.
+};
 
 // The IMU's pose at a past frame.
 struct Clone {
@@ -42,7 +59,7 @@ struct Clone {
 // for coordinates (x, y, z). With the invariant error a clone carries the base.
 // With the standard error the point is fixed in the local frame, which then is
 // the anchor.
-struct StateFeature {
+struct SlamFeature {
   bool in_use = false;
   int anchor = 0;  // A clone's slot.
   Pose anchor_from_base;
@@ -52,16 +69,7 @@ struct StateFeature {
 struct State {
   State(const Rig& rig, const FilterOptions& options);
 
-  int ExtrinsicColumn(int camera) const {
-    return kExtrinsicColumn + 6 * camera;
-  }
-  int CloneColumn(int slot) const {
-    return ExtrinsicColumn(static_cast<int>(imu_from_cam.size())) + 6 * slot;
-  }
-  int FeatureColumn(int slot) const {
-    return CloneColumn(static_cast<int>(clones.size())) + 3 * slot;
-  }
-  int size() const { return FeatureColumn(static_cast<int>(features.size())); }
+  int size() const { return blocks->layout.size(); }
 
   // The point about which a pose's rotation error turns.
   Eigen::Vector3d Pivot(const Eigen::Vector3d& position) const {
@@ -71,35 +79,36 @@ struct State {
   // How a point that moves with `pose` depends on that pose's error.
   Matrix36d PointMotion(const Pose& pose, const Eigen::Vector3d& point) const;
 
-  // How a point that moves with the map depends on the IMU's rotation error
-  // and the map transform's error, in that order: see MapColumns.
+  // How a point that moves with the map depends on the blocks rotation and map.
   Eigen::Matrix<double, 3, 9> MapPointMotion(
       const Eigen::Vector3d& point) const;
-  static std::vector<int> MapColumns();
 
-  // Takes the first 21 errors to plain ones: differences of vectors, and
+  // Takes the motion's errors to plain ones: differences of vectors, and
   // rotations about the local axes. With `sign` -1 it takes them back.
   Eigen::MatrixXd PlainFromError(double sign = 1) const;
 
   // Applies an estimate of the error.
   void Retract(const Eigen::VectorXd& error);
 
+  std::shared_ptr<const StateBlocks> blocks;
   bool invariant;
   ImuState imu;
+  // The map's positions count from here, which keeps the numbers small. Empty
+  // while there is no map transform.
+  std::optional<Eigen::Vector3d> map_origin;
   Pose local_from_map;
-  double time_offset_s = 0;        // Beyond the declared one.
-  std::vector<Pose> imu_from_cam;  // Their errors are as in Perturb.
+  double time_offset_s = 0;  // Beyond the declared one.
+  Rig rig;                   // As estimated.
   std::vector<Clone> clones;
-  std::vector<StateFeature> features;
+  std::vector<SlamFeature> features;
 };
 
 // [I, -[offset]x]: the motion of a point `offset` from a pose error's pivot.
 Matrix36d LeverMotion(const Eigen::Vector3d& offset);
 
-// The errors of map_from_imu and map_from_local, as in Perturb, by the
-// first 21.
-Eigen::Matrix<double, 6, 21> MapPoseJacobian(const State& state);
-Eigen::Matrix<double, 6, 21> MapFromLocalJacobian(const State& state);
+// The errors of map_from_imu and map_from_local, as in Perturb, by the motion.
+Eigen::MatrixXd MapPoseJacobian(const State& state);
+Eigen::MatrixXd MapFromLocalJacobian(const State& state);
 
 // A new clone's error by the IMU pose's and the time offset's: the image was
 // taken a little later than believed, while the IMU read `gyro`.

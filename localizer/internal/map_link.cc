@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cmath>
+#include <numeric>
 
 #include "geometry/pnp.h"
 #include "sensors/time.h"
@@ -10,13 +11,21 @@
 namespace pilotage {
 namespace {
 
-constexpr int kMinAgreeingMatches = 6;
-constexpr size_t kMinFixMatches = 12;
-// A guided search looks only where its guess says, so even a wrong guess finds
-// matches that agree with it: up to one for this many keypoints.
-constexpr size_t kKeypointsPerChanceMatch = 25;
-constexpr double kMatchGateSigmas = 4;
-constexpr double kAnswerPatienceS = 3;
+struct MapLinkTuning {
+  int min_agreeing_matches = 6;
+  size_t min_fix_matches = 12;
+  // A guided search looks only where its guess says, so even a wrong guess
+  // finds matches that agree with it: up to one for this many keypoints.
+  size_t keypoints_per_chance_match = 25;
+  double gate_sigmas = 4;
+  double widest_gate_rad = 0.15;
+  // The landmarks' distances are the least sure part of a fix. It is allowed
+  // this share of them, and is none if its own sigma is the larger share.
+  double range_share = 0.03;
+  double max_sigma_share = 0.2;
+  double patience_s = 3;  // For an answer.
+};
+constexpr MapLinkTuning kLink;
 
 struct KeyframeSpread {
   Eigen::Vector3d centre;
@@ -61,7 +70,8 @@ Reply Verify(const MapQuery& query, MapAnswer answer) {
     const double keyframe = std::hypot(spread.own_rad, spread.own_m / range);
     pairs.push_back(
         {landmark.point_in_map, *bearing,
-         std::min(0.15, std::hypot(kMatchGateSigmas * pixels, 3 * keyframe))});
+         std::min(kLink.widest_gate_rad,
+                  std::hypot(kLink.gate_sigmas * pixels, 3 * keyframe))});
     usable.push_back(&match);
     worst_m = std::max(worst_m, spread.own_m);
     worst_rad = std::max(worst_rad, spread.own_rad);
@@ -70,13 +80,19 @@ Reply Verify(const MapQuery& query, MapAnswer answer) {
   Reply reply;
   const size_t by_chance =
       query.map_from_cam && query.given.empty()
-          ? query.features.keypoints.size() / kKeypointsPerChanceMatch
+          ? query.features.keypoints.size() / kLink.keypoints_per_chance_match
           : 0;
-  const int needed =
-      std::max<int>(kMinAgreeingMatches, std::max(by_chance, pairs.size() / 5));
-  const std::optional<PnpResult> found =
-      SolvePnp(pairs, {.min_inliers = needed});
-  if (!found) return reply;
+  const int needed = std::max<int>(kLink.min_agreeing_matches,
+                                   std::max(by_chance, pairs.size() / 5));
+  std::optional<PnpResult> found;
+  if (answer.fix) {
+    found = {answer.fix->pose, std::vector<int>(pairs.size()),
+             answer.fix->covariance};
+    std::iota(found->inliers.begin(), found->inliers.end(), 0);
+  } else {
+    found = SolvePnp(pairs, {.min_inliers = needed});
+  }
+  if (!found || std::ssize(found->inliers) < needed) return reply;
   std::vector<double> ranges;
   for (const int index : found->inliers) {
     reply.answer.matches.push_back(std::move(*usable[index]));
@@ -89,12 +105,11 @@ Reply Verify(const MapQuery& query, MapAnswer answer) {
   std::nth_element(ranges.begin(), middle, ranges.end());
   const double sigma_m =
       std::sqrt(found->covariance.diagonal().head<3>().sum());
-  // The landmarks' distances are the least sure part of a fix: allow 3% of
-  // them.
-  if (ranges.size() >= kMinFixMatches && sigma_m < 0.2 * *middle) {
+  if (ranges.size() >= kLink.min_fix_matches &&
+      sigma_m < kLink.max_sigma_share * *middle) {
     reply.fix = {found->world_from_cam,
-                 0.03 * *middle + 2 * sigma_m + 3 * worst_m,
-                 0.03 + 2 * sigma_m / *middle + 3 * worst_rad};
+                 kLink.range_share * *middle + 2 * sigma_m + 3 * worst_m,
+                 kLink.range_share + 2 * sigma_m / *middle + 3 * worst_rad};
   }
   return reply;
 }
@@ -130,7 +145,8 @@ std::vector<Reply> MapLink::Collect(int64_t frame, int64_t time_ns,
       } catch (const std::exception&) {  // The runner threw the task away.
         continue;
       }
-    } else if (ToSeconds(time_ns - first.time_ns) < kAnswerPatienceS) {
+    } else if (std::abs(ToSeconds(time_ns - first.time_ns)) <
+               kLink.patience_s) {
       break;
     }
     if (!reply.ok()) {

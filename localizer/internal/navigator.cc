@@ -4,42 +4,36 @@
 #include <cmath>
 
 #include "absl/strings/str_format.h"
-#include "geometry/rotation.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
+#include "sensors/timeline.h"
+
 namespace pilotage {
 namespace {
 
-constexpr int kMinLastingTracks = 5;
-// A tracker finds up to this share of its points again in any other scene.
-constexpr double kLastingByChance = 0.15;
-constexpr double kRecentMatchS = 2.2;
-constexpr double kSceneCutDoubtS = 1;
-
-// Past the first, the filter's linearization no longer holds and a fresh start
-// is better. Past the second, its pose is of no use even until then.
-constexpr double kAdriftSpeedSigma = 0.5;
-constexpr double kHopelessSpeedSigma = 5;
-constexpr double kLostSigmaM = 20;
-
-constexpr double kMaxImuSilenceS = 1.5;
-constexpr double kMaxFrameSilenceS = 10;
-
-// The noise of the best IMUs there are. Zero would make the filter singular.
-constexpr ImuNoise kLeastImuNoise = {1e-6, 1e-8, 1e-5, 1e-7};
-
-int LastingTracks(const StartFrame& before, const StartFrame& after) {
-  std::vector<int64_t> ids;
-  for (const SeenPoint& sighting : before.sightings) {
-    ids.push_back(sighting.track_id);
-  }
-  std::sort(ids.begin(), ids.end());
-  return static_cast<int>(std::count_if(
-      after.sightings.begin(), after.sightings.end(),
-      [&](const SeenPoint& one) {
-        return std::binary_search(ids.begin(), ids.end(), one.track_id);
-      }));
-}
+struct NavigatorTuning {
+  double recent_match_s = 2.2;   // Just over the period of the slowest matcher.
+  double scene_cut_doubt_s = 1;  // Long enough for the map to answer.
+  // Past this sigma of the speed, and this share of a speed up to 2 m/s, the
+  // filter's linearization no longer holds and a fresh start is better.
+  double adrift_speed_sigma = 0.5;
+  double adrift_speed_share = 0.3;
+  // Past these, its pose is of no use even until then.
+  double hopeless_speed_sigma = 5;
+  double lost_sigma_m = 20;
+  // It has diverged when, over about five updates, it has rejected so many
+  // tracks, and twice as many as it used.
+  double rejection_memory = 0.8;
+  double rejections = 40;
+  // The longest silences that a filter is carried across.
+  double max_imu_silence_s = 1.5;
+  double max_frame_silence_s = 10;
+  // A robot that has to wait must not take a core to itself meanwhile.
+  int frames_between_attempts = 3;
+  // The noise of the best IMUs there are. Zero would make the filter singular.
+  ImuNoise least_noise = {1e-6, 1e-8, 1e-5, 1e-7};
+};
+constexpr NavigatorTuning kNavigator;
 
 double SpeedSigma(const Filter& filter) {
   return std::sqrt(filter.MotionAt(filter.imu()).velocity_covariance.trace());
@@ -52,195 +46,139 @@ Navigator::Navigator(const Rig& rig, const FilterOptions& options,
     : rig_(rig),
       options_(options),
       follow_matches_(follow_matches),
-      faults_(faults) {
+      faults_(faults),
+      recent_(options.max_clones - 1) {
   for (const auto member : {&ImuNoise::gyro_density, &ImuNoise::gyro_walk,
                             &ImuNoise::accel_density, &ImuNoise::accel_walk}) {
     rig_.imu_noise.*member =
-        std::max(rig_.imu_noise.*member, kLeastImuNoise.*member);
+        std::max(rig_.imu_noise.*member, kNavigator.least_noise.*member);
   }
 }
 
 void Navigator::StartFrom(const FilterStart& start) {
-  filter_ = std::make_unique<Filter>(rig_, options_, start);
-  placer_ = Placer();
-  recent_used_ = recent_rejected_ = 0;
-  last_local_from_imu_ = start.imu.pose();
-}
-
-void Navigator::Abandon() {
-  filter_ = nullptr;
-  placer_ = Placer();
-  steady_ = false;
-  parked_ = false;
+  run_ = Run{std::make_unique<Filter>(rig_, options_, start)};
+  odometry_.Restart(start.imu.pose());
 }
 
 void Navigator::Stop(const std::string& why) {
-  Abandon();
-  recent_.clear();
-  recent_replies_.clear();
+  run_.reset();
+  recent_ = RecentFrames(options_.max_clones - 1);
   stillness_ = Stillness();
+  scene_cut_ns_.reset();
   waiting_for_ = why;
 }
 
 void Navigator::ForgetMap() {
-  if (filter_) filter_->Unplace(/*for_good=*/true);
-  placer_ = Placer();
-  was_placed_ = false;
-  recent_replies_.clear();
+  if (run_) {
+    run_->filter->Unplace(/*for_good=*/true);
+    run_->relocalizer = Relocalizer();
+  }
+  status_.Handle(StatusMachine::kMapChanged);
+  recent_.DropReplies();
 }
 
-void Navigator::Advance(const ImuHistory& imu, int64_t time_ns) {
-  has_imu_ =
-      !imu.empty() && ToSeconds(imu.first_ns() - time_ns) < 0.05 &&
-      ToSeconds(time_ns - imu.last_ns()) < (filter_ ? kMaxImuSilenceS : 0.1);
-  if (!has_imu_) {
-    return Stop("waiting for IMU samples from the time of the frames");
+bool Navigator::Advance(const ImuHistory& imu, int64_t time_ns) {
+  const int64_t since_ns = std::exchange(time_ns_, time_ns);
+  const double allowed_s = run_ ? kNavigator.max_imu_silence_s : 0.1;
+  if (imu.empty() || ToSeconds(imu.first_ns() - time_ns) >= 0.05 ||
+      ToSeconds(time_ns - imu.last_ns()) >= allowed_s) {
+    Stop("waiting for IMU samples from the time of the frames");
+    return false;
   }
-  if (!filter_) return;
-  if (ToSeconds(time_ns - filter_->time_ns()) > kMaxFrameSilenceS) {
-    return Stop("waiting for frames after a long pause");
+  if (imu.LongestGap(since_ns, time_ns) > kNavigator.max_imu_silence_s) {
+    Stop("waiting for frames after a pause of the IMU");
   }
-  filter_->Propagate(imu, time_ns + ToNanoseconds(filter_->time_offset_s()));
-  if (has_odometry_) {
-    const Pose now =
-        imu.Carry(filter_->imu(), filter_->time_ns(), time_ns).pose();
-    if (parked_) last_local_from_imu_.translation = now.translation;
-    odometry_.Move(last_local_from_imu_, now);
+  if (!run_) return true;
+  Filter& filter = *run_->filter;
+  const double ahead_s = ToSeconds(time_ns - filter.time_ns());
+  if (ahead_s > kNavigator.max_frame_silence_s) {
+    Stop("waiting for frames after a long pause");
+  } else if (ahead_s < -ToSeconds(kMaxRepeatNs)) {
+    const Warning warning = ClockStepWarning(ahead_s);
+    faults_->Note(warning.code, warning.message);
+    Stop("waiting for frames after the clock was set back");
+  } else {
+    filter.Propagate(imu, time_ns + ToNanoseconds(filter.time_offset_s()));
+    odometry_.Move(imu.Carry(filter.imu(), filter.time_ns(), time_ns).pose(),
+                   run_->parked);
   }
+  return true;
 }
 
-void Navigator::Observe(StartFrame frame) {
-  if (!recent_.empty() &&
-      LastingTracks(recent_.back(), frame) <
-          std::max<double>(
-              kMinLastingTracks,
-              kLastingByChance * recent_.back().sightings.size())) {
-    // One full view giving way to another at once is a cut, not a blackout.
-    if (std::min(recent_.back().sightings.size(), frame.sightings.size()) >=
-        30) {
-      scene_cut_ns_ = frame.time_ns;
-    }
-    placer_.NoteBreak(frame.frame);
-    recent_.clear();
+void Navigator::Observe(int64_t frame, std::span<const TrackPoint> tracks) {
+  StartFrame observed{frame, time_ns_};
+  observed.sightings.reserve(tracks.size());
+  for (const TrackPoint& point : tracks) {
+    std::optional<FeatureObservation> seen = MakeObservation(
+        rig().cameras[point.camera].model, point.pixel, options_.pixel_sigma);
+    if (!seen) continue;
+    seen->track_id = point.track_id;
+    seen->camera = point.camera;
+    observed.sightings.push_back(*seen);
   }
-  if (std::ssize(recent_) >= options_.max_clones - 1) {
-    recent_.erase(recent_.begin());
-  }
-  if (filter_) filter_->Observe(frame.frame, frame.sightings);
-  recent_.push_back(std::move(frame));
-  std::erase_if(recent_replies_, [&](const Reply& reply) {
-    return reply.frame < recent_.front().frame;
-  });
-}
-
-// The map's distances give a new start its scale. A match without a track lends
-// its distance to a track right beside it.
-void Navigator::Remember(const Reply& reply) {
-  const auto frame = std::find_if(
-      recent_.begin(), recent_.end(),
-      [&](const StartFrame& one) { return one.frame == reply.frame; });
-  if (!reply.fix || frame == recent_.end()) return;
-  recent_replies_.push_back(reply);
-  const Pose cam_from_map = reply.fix->map_from_cam.Inverse();
-  for (const LandmarkMatch& match : reply.answer.matches) {
-    const Eigen::Vector3d point = cam_from_map * match.landmark.point_in_map;
-    const double range = point.norm();
-    if (match.track_id != kNoTrack) {
-      frame->ranges_m[match.track_id] = range;
-      continue;
-    }
-    for (const SeenPoint& sighting : frame->sightings) {
-      if (sighting.camera == 0 &&
-          sighting.bearing.dot(point) > 0.9998 * range) {
-        frame->ranges_m.try_emplace(sighting.track_id, range);
-      }
-    }
-  }
+  if (run_) run_->filter->Observe(frame, observed.sightings);
+  const RecentFrames::View view = recent_.Add(std::move(observed));
+  if (view == RecentFrames::View::kCut) scene_cut_ns_ = time_ns_;
+  if (view != RecentFrames::View::kFollowed && run_)
+    run_->relocalizer.NoteBreak(frame);
 }
 
 bool Navigator::HasDiverged(const UpdateReport& report) {
-  recent_used_ = 0.8 * recent_used_ + report.tracks_used;
-  recent_rejected_ = 0.8 * recent_rejected_ + report.rejected_tracks.size() -
-                     report.near_misses;
-  const ImuState& imu = filter_->imu();
+  Run& run = *run_;
+  run.recent_used =
+      kNavigator.rejection_memory * run.recent_used + report.tracks_used;
+  run.recent_rejected = kNavigator.rejection_memory * run.recent_rejected +
+                        report.rejected_tracks.size() - report.near_misses;
+  const ImuState& imu = run.filter->imu();
   const bool sane = imu.pose().IsValid() && imu.velocity.norm() < 300 &&
                     imu.gyro_bias.norm() < 0.5 && imu.accel_bias.norm() < 3 &&
-                    std::abs(filter_->time_offset_s()) < 0.25 &&
-                    SpeedSigma(*filter_) < kHopelessSpeedSigma;
-  return !sane ||
-         (recent_rejected_ > 40 && recent_rejected_ > 2 * recent_used_);
+                    std::abs(run.filter->time_offset_s()) < 0.25 &&
+                    SpeedSigma(*run.filter) < kNavigator.hopeless_speed_sigma;
+  return !sane || run.recent_rejected >
+                      std::max(kNavigator.rejections, 2 * run.recent_used);
 }
 
 bool Navigator::IsAdrift() const {
-  return SpeedSigma(*filter_) >
-         kAdriftSpeedSigma +
-             0.3 * std::min(filter_->imu().velocity.norm(), 2.0);
+  return SpeedSigma(*filter()) >
+         kNavigator.adrift_speed_sigma +
+             kNavigator.adrift_speed_share *
+                 std::min(filter()->imu().velocity.norm(), 2.0);
 }
 
-void Navigator::HoldIfStill(const std::optional<Stillness::Verdict>& still) {
-  const bool was_parked = parked_;
-
-  parked_ = still && filter_->HoldStill(still->speed_sigma, was_parked) &&
-            still->parked;
-  if (was_parked && !parked_) filter_->StopHolding();
+// Ends the run if the filter has diverged.
+UpdateReport Navigator::UpdateFilter(std::span<const Reply> replies,
+                                     bool use_all) {
+  const UpdateReport report = run_->relocalizer.Update(
+      *run_->filter, replies, time_ns_, follow_matches_, use_all);
+  run_->steady = report.steady;
+  if (run_->relocalizer.last_answer_ns() == time_ns_) scene_cut_ns_.reset();
+  if (!HasDiverged(report)) return report;
+  run_.reset();
+  return {};
 }
 
 UpdateReport Navigator::Update(const ImuHistory& imu,
-                               std::vector<Reply> replies) {
-  const StartFrame& frame = recent_.back();
-  for (const Reply& reply : replies) Remember(reply);
+                               std::span<const Reply> replies) {
+  for (const Reply& reply : replies) recent_.Add(reply);
   const std::optional<Stillness::Verdict> still =
-      stillness_.Observe(frame.time_ns, frame.sightings);
+      stillness_.Observe(time_ns_, recent_.frames().back().sightings);
   UpdateReport report;
-  if (filter_) {
-    HoldIfStill(still);
-    placer_.BeforeUpdate(*filter_, replies, follow_matches_);
-    report = filter_->Update();
-    placer_.AfterUpdate(*filter_, report, frame.time_ns);
-    if (HasDiverged(report)) {
+  if (run_) {
+    const bool was_parked = run_->parked;
+    run_->parked =
+        still &&
+        run_->filter->ZeroVelocityUpdate(still->speed_sigma, was_parked) &&
+        still->parked;
+    if (was_parked && !run_->parked) run_->filter->EndZeroVelocity();
+    report = UpdateFilter(replies, /*use_all=*/false);
+    if (!run_) {
       faults_->Note("filter_restarted",
                     "the filter lost track and starts again; if this recurs, "
                     "run `pilotage check` on a recording");
-      Abandon();
-      report = {};
     }
   }
-  if (!filter_ || placer_.kidnapped() || IsAdrift()) {
-    report = TryToStart(imu).value_or(report);
-  }
-  steady_ = report.steady;
-  was_placed_ = was_placed_ || (filter_ && filter_->placed());
-  if (placer_.last_answer_ns() == frame.time_ns) scene_cut_ns_.reset();
-  return report;
-}
-
-// Turns and shifts a start so that it arrives at the odometry pose, and gives
-// it the uncertainty that the last filter had there.
-void Navigator::ContinueLocalFrame(const ImuHistory& imu,
-                                   FilterStart& start) const {
-  const ImuState now =
-      imu.Carry(start.imu, start.time_ns, recent_.back().time_ns);
-  const Pose& odom_from_imu = odometry_.odom_from_imu();
-  const Eigen::Quaterniond between =
-      odom_from_imu.rotation * now.rotation.conjugate();
-  const Eigen::Quaterniond turn =
-      ExpRotation({0, 0, 2 * std::atan2(between.z(), between.w())});
-  start.imu.rotation = turn * start.imu.rotation;
-  start.imu.velocity = turn * start.imu.velocity;
-  start.imu.position = odom_from_imu.translation - turn * now.position;
-  Matrix15d turned = Matrix15d::Identity();
-  turned.block<6, 6>(3, 3) = RotateError(turn);
-  start.covariance = turned.lazyProduct(start.covariance)
-                         .eval()
-                         .lazyProduct(turned.transpose())
-                         .eval();
-  start.covariance.diagonal().head<3>() +=
-      local_variances_.head<3>().cwiseMin(1e4);
-  // The error in yaw turns the velocity with it.
-  Eigen::Matrix<double, 15, 1> yaw = Eigen::Matrix<double, 15, 1>::Unit(5);
-  yaw.segment<3>(6) = Eigen::Vector3d::UnitZ().cross(start.imu.velocity);
-  start.covariance +=
-      std::min(1.0, local_variances_[5]) * yaw * yaw.transpose();
+  if (run_ && !run_->relocalizer.kidnapped() && !IsAdrift()) return report;
+  return TryToStart(imu).value_or(report);
 }
 
 std::optional<UpdateReport> Navigator::TryToStart(const ImuHistory& imu) {
@@ -248,115 +186,106 @@ std::optional<UpdateReport> Navigator::TryToStart(const ImuHistory& imu) {
     --frames_to_next_attempt_;
     return {};
   }
-  StartAttempt attempt = FindStart(rig_, options_, imu, recent_);
+  StartAttempt attempt = FindStart(rig_, options_, imu, recent_.frames());
   if (!attempt.start) {
-    // A robot that has to wait must not take a core to itself meanwhile.
-    const bool waiting = std::ssize(recent_) >= options_.max_clones - 1;
-    frames_to_next_attempt_ = attempt.was_costly && waiting ? 3 : 0;
+    if (attempt.was_costly && recent_.full()) {
+      frames_to_next_attempt_ = kNavigator.frames_between_attempts;
+    }
     waiting_for_ = attempt.waiting_for;
     return {};
   }
-  if (has_odometry_) ContinueLocalFrame(imu, *attempt.start);
-  StartFrom(*attempt.start);
-  for (const StartFrame& frame : recent_) {
-    filter_->Propagate(imu,
-                       frame.time_ns + ToNanoseconds(filter_->time_offset_s()));
-    filter_->Observe(frame.frame, frame.sightings);
+  FilterStart& start = *attempt.start;
+  odometry_.Continue(imu.Carry(start.imu, start.time_ns, time_ns_), start);
+  StartFrom(start);
+  Filter& filter = *run_->filter;
+  for (const StartFrame& frame : recent_.frames()) {
+    filter.Propagate(imu,
+                     frame.time_ns + ToNanoseconds(filter.time_offset_s()));
+    filter.Observe(frame.frame, frame.sightings);
   }
-  placer_.BeforeUpdate(*filter_, recent_replies_, follow_matches_);
-  const UpdateReport report = filter_->Update(/*use_all=*/true);
-  placer_.AfterUpdate(*filter_, report, recent_.back().time_ns);
-  if (!HasDiverged(report)) return report;
-  Abandon();
-  return {};
+  return UpdateFilter(recent_.replies(), /*use_all=*/true);
 }
 
-void Navigator::ReportPlacement(const ImuState& imu, Estimate& estimate) const {
-  const Placement placement = filter_->PlacementAt(imu);
+// Also gives the estimate its reason.
+StatusMachine::Event Navigator::JudgeMapPose(const Placement& placement,
+                                             Estimate& estimate) const {
+  const Relocalizer& relocalizer = run_->relocalizer;
   const double sigma_m =
       std::sqrt(placement.map_from_imu.covariance.diagonal().head<3>().sum());
-  const std::optional<int64_t> match_ns = placer_.last_match_ns();
-  const double since_s = match_ns ? ToSeconds(estimate.time_ns - *match_ns) : 0;
-  estimate.status = TrackingStatus::kLost;
-  if (placer_.contradicted()) {
+  const double since_s =
+      ToSeconds(time_ns_ - relocalizer.last_match_ns().value_or(time_ns_));
+  if (relocalizer.contradicted()) {
     estimate.reason = "the map puts the robot elsewhere; confirming";
-  } else if (scene_cut_ns_ &&
-             ToSeconds(estimate.time_ns - *scene_cut_ns_) < kSceneCutDoubtS) {
+  } else if (scene_cut_ns_ && ToSeconds(time_ns_ - *scene_cut_ns_) <
+                                  kNavigator.scene_cut_doubt_s) {
     estimate.reason = "the view changed all at once; asking the map";
-  } else if (!(sigma_m < kLostSigmaM) || IsAdrift()) {
+  } else if (!(sigma_m < kNavigator.lost_sigma_m) || IsAdrift()) {
     estimate.reason = "too long without a usable view; looking for the map";
-  } else if (placer_.unbroken() && since_s <= kRecentMatchS) {
-    estimate.status = TrackingStatus::kLocalized;
+  } else if (relocalizer.unbroken() && since_s <= kNavigator.recent_match_s) {
     estimate.reason = "matching the map";
+    return StatusMachine::kMatched;
   } else {
-    estimate.status = TrackingStatus::kCoasting;
-    estimate.reason = estimate.tracks < kMinLastingTracks
+    estimate.reason = estimate.tracks < 5
                           ? "nothing to track; going by the IMU alone"
-                      : placer_.unbroken()
+                      : relocalizer.unbroken()
                           ? absl::StrFormat("no map match for %.0f s", since_s)
                           : "no map match since tracking resumed";
+    return StatusMachine::kUnmatched;
   }
-  if (estimate.status != TrackingStatus::kLost) estimate.placement = placement;
+  return StatusMachine::kWithdrawn;
 }
 
 void Navigator::Report(const ImuHistory& imu, bool has_map,
                        Estimate& estimate) {
-  if (!filter_) {
-    estimate.status =
-        was_placed_ ? TrackingStatus::kLost : TrackingStatus::kInitializing;
-    estimate.reason = waiting_for_;
-    return;
+  status_.Handle(run_ ? StatusMachine::kRunning : StatusMachine::kNoFilter);
+  estimate.reason = waiting_for_;
+  if (run_) {
+    const Filter& filter = *run_->filter;
+    const ImuState now = imu.Carry(filter.imu(), filter.time_ns(), time_ns_);
+    Motion& motion = estimate.motion.emplace(filter.MotionAt(now));
+    odometry_.Report(motion);
+    motion.time_offset_s =
+        ToSeconds(rig_.time_offset_ns) + filter.time_offset_s();
+    estimate.reason =
+        has_map ? "looking for the place in the map" : "no map is in use";
+    StatusMachine::Event event = StatusMachine::kWithdrawn;
+    if (filter.placed()) {
+      const Placement placement = filter.PlacementAt(now);
+      event = JudgeMapPose(placement, estimate);
+      if (event != StatusMachine::kWithdrawn) estimate.placement = placement;
+    }
+    status_.Handle(event);
   }
-  const ImuState now =
-      imu.Carry(filter_->imu(), filter_->time_ns(), estimate.time_ns);
-  Motion& motion = estimate.motion.emplace(filter_->MotionAt(now));
-  if (!has_odometry_) odometry_.Set(now.pose());
-  has_odometry_ = true;
-  last_local_from_imu_ = now.pose();
-  local_variances_ = motion.local_from_imu.covariance.diagonal().cwiseMax(0);
-  motion.odom_from_imu = odometry_.odom_from_imu();
-  motion.time_offset_s =
-      ToSeconds(rig_.time_offset_ns) + filter_->time_offset_s();
-  if (filter_->placed()) return ReportPlacement(now, estimate);
-  estimate.status =
-      was_placed_ ? TrackingStatus::kLost : TrackingStatus::kOdometry;
-  estimate.reason =
-      has_map ? "looking for the place in the map" : "no map is in use";
+  estimate.status = status_.status();
 }
 
-// The odometry pose and the local pose of the last report, how far the filter
-// is ahead of it, and the filter.
-std::vector<double> Navigator::Save(int64_t time_ns) const {
-  std::vector<double> values;
-  for (const Pose* pose : {&odometry_.odom_from_imu(), &last_local_from_imu_}) {
-    for (const double value : pose->rotation.coeffs()) values.push_back(value);
-    for (const double value : pose->translation) values.push_back(value);
-  }
-  values.push_back(ToSeconds(filter_->time_ns() - time_ns));
-  for (const double value : filter_->Save()) values.push_back(value);
+// The odometry frame, how far the filter is ahead of the report, and the
+// filter.
+std::vector<double> Navigator::Save() const {
+  std::vector<double> values = odometry_.Save();
+  values.push_back(ToSeconds(filter()->time_ns() - time_ns_));
+  for (const double value : filter()->Save()) values.push_back(value);
   return values;
 }
 
 absl::Status Navigator::Load(int64_t time_ns, std::span<const double> values) {
-  if (values.size() < 15 || !(std::abs(values[14]) < 1)) {
+  constexpr size_t kAhead = OdometryFrame::kSavedSize;
+  if (values.size() <= kAhead ||
+      !(std::abs(values[kAhead]) < ToSeconds(kMaxRepeatNs))) {
     return absl::InvalidArgumentError(
         "it is cut short or its time is impossible");
   }
-  Pose poses[2];
-  for (int i = 0; i < 2; ++i) {
-    poses[i] = {Eigen::Quaterniond(&values[7 * i]),
-                Eigen::Vector3d(&values[7 * i + 4])};
-    if (!poses[i].IsValid() || poses[i].translation.norm() > 1e9) {
-      return absl::InvalidArgumentError("its odometry pose is impossible");
-    }
-  }
+  OdometryFrame odometry;
+  PILOTAGE_RETURN_IF_ERROR(odometry.Load(values));
   PILOTAGE_ASSIGN_OR_RETURN(
-      filter_, Filter::Load(rig_, options_, time_ns + ToNanoseconds(values[14]),
-                            values.subspan(15)));
-  odometry_.Set(poses[0]);
-  last_local_from_imu_ = poses[1];
-  has_odometry_ = true;
-  was_placed_ = filter_->placed();
+      std::unique_ptr<Filter> filter,
+      Filter::Load(rig_, options_, time_ns + ToNanoseconds(values[kAhead]),
+                   values.subspan(kAhead + 1)));
+  status_.Handle(StatusMachine::kRunning);
+  if (filter->placed()) status_.Handle(StatusMachine::kUnmatched);
+  run_ = Run{std::move(filter)};
+  odometry_ = odometry;
+  time_ns_ = time_ns;
   return absl::OkStatus();
 }
 

@@ -1,7 +1,12 @@
-// The pose that controllers use, which never jumps (REP 105).
+// The pose that controllers use, which never jumps (REP 105), and outlives each
+// filter.
 #pragma once
 
-#include "geometry/pose.h"
+#include <span>
+#include <vector>
+
+#include "absl/status/status.h"
+#include "estimator/filter.h"
 
 namespace pilotage {
 
@@ -9,15 +14,25 @@ namespace pilotage {
 // small part of that motion: a robot at rest stays put.
 class OdometryFrame {
  public:
-  const Pose& odom_from_imu() const { return odom_from_imu_; }
+  // The filter has propagated to this pose, since the last Report or Restart.
+  void Move(const Pose& local_from_imu, bool parked);
+  // Fills in odom_from_imu.
+  void Report(Motion& motion);
+  void Restart(const Pose& local_from_imu) { local_from_imu_ = local_from_imu; }
 
-  // The filter has propagated from one local pose to another.
-  void Move(const Pose& before, const Pose& after);
+  // Turns and shifts a start, which leads to `now`, so that it arrives at the
+  // odometry pose, and gives it the uncertainty that the last filter had there.
+  void Continue(const ImuState& now, FilterStart& start) const;
 
-  void Set(const Pose& odom_from_imu) { odom_from_imu_ = odom_from_imu; }
+  static constexpr size_t kSavedSize = 14;
+  std::vector<double> Save() const;
+  absl::Status Load(std::span<const double> values);
 
  private:
+  bool started_ = false;
   Pose odom_from_imu_;
+  Pose local_from_imu_;
+  Vector6d local_variances_ = Vector6d::Zero();
 };
 
 }  // namespace pilotage

@@ -2,8 +2,8 @@
 #include <gtest/gtest.h>
 
 #include "estimator/internal/propagation.h"
-#include "estimator/internal/scale_update.h"
-#include "estimator/internal/state_features.h"
+#include "estimator/internal/updaters/scale_update.h"
+#include "estimator/internal/updaters/slam_feature.h"
 #include "tests/estimator/scene.h"
 #include "tests/support/numeric.h"
 
@@ -43,7 +43,7 @@ class Jacobians : public testing::TestWithParam<FilterKind> {
     EXPECT_LT((analytic - numeric).norm(), 1e-6 * analytic.norm());
   }
 
-  std::vector<CloneView> Views() const {
+  std::vector<CloneObservation> Views() const {
     return {ExactView(state_, 0, 0, point_), ExactView(state_, 1, 0, point_),
             ExactView(state_, 1, 1, point_), ExactView(state_, 3, 0, point_)};
   }
@@ -60,11 +60,10 @@ class Jacobians : public testing::TestWithParam<FilterKind> {
   }
 
   void AddFeature() {
-    covariance_.Assign(0, {}, MatrixXd(state_.size(), 0),
-                       MatrixXd::Identity(state_.size(), state_.size()));
-    const std::vector<CloneView> views = Views();
-    AddStateFeature(state_, covariance_, 0, views.back(),
-                    *TrackUpdate(state_, covariance_, &misfit_).Add(views));
+    const std::vector<CloneObservation> views = Views();
+    InitializeSlamFeature(core_, 0, views.back(),
+                          *MsckfUpdater().Add(core_, views));
+    state_ = core_.state();
   }
 
   // The feature's point's covariance with the window, which is standard normal.
@@ -72,14 +71,13 @@ class Jacobians : public testing::TestWithParam<FilterKind> {
     const MatrixXd d_point = ByState([](State& state) -> VectorXd {
       return LocateFeature(state, state.features[0]).point_in_local;
     });
-    return (d_point * covariance_.Marginal(ColumnRange(0, state_.size())))
-        .leftCols(state_.FeatureColumn(0));
+    return (d_point * core_.Covariance({0, state_.size()}))
+        .leftCols(state_.blocks->window.end());
   }
 
-  double misfit_ = 1;
   std::mt19937 random_{1};
   State state_ = RandomState(GetParam(), random_);
-  SchmidtCovariance covariance_{state_.size(), 8, 8};
+  FilterCore core_ = CoreOf(state_, 1);
   Vector3d point_{4, -1, 7};
 };
 
@@ -145,35 +143,35 @@ TEST_P(Jacobians, PosesInTheMap) {
             1e-7);
 }
 
-TEST_P(Jacobians, StateFeatureAwayFromItsMeasurement) {
+TEST_P(Jacobians, SlamFeatureAwayFromItsMeasurement) {
   AddFeature();
-  const std::vector<CloneView> views = Views();
+  const std::vector<CloneObservation> views = Views();
   state_.features[0].coordinates += Vector3d(0.02, -0.03, 0.01);
   ExpectRows(
-      [&](const State& state) { return *StateFeatureRows(state, 0, views); });
+      [&](const State& state) { return *SlamFeatureRows(state, 0, views); });
 }
 
-TEST_P(Jacobians, ANewStateFeatureMovesAsItsTriangulationDoes) {
-  const std::vector<CloneView> views = Views();
+TEST_P(Jacobians, ANewSlamFeatureMovesAsItsTriangulationDoes) {
+  const std::vector<CloneObservation> views = Views();
   const MatrixXd numeric =
       CentralDifference(state_.size(), [&](const VectorXd& error) -> VectorXd {
         State moved = state_;
         moved.Retract(error);
-        const TrackFit fit =
-            *TrackUpdate(moved, covariance_, &misfit_).Add(views);
+        const TrackFit fit = *MsckfUpdater().Add(CoreOf(moved, 1), views);
         return fit.point_in_local +
                fit.point.d_point.inverse() * fit.point.residual;
       });
   AddFeature();
   EXPECT_LT(
-      (PointByWindow() - numeric.leftCols(state_.FeatureColumn(0))).norm(),
+      (PointByWindow() - numeric.leftCols(state_.blocks->window.end())).norm(),
       1e-4);
 }
 
 TEST_P(Jacobians, MovingTheAnchorChangesNeitherThePointNorItsError) {
   AddFeature();
   const MatrixXd before = PointByWindow();
-  MoveAnchor(state_, covariance_, 0, 2);
+  ChangeAnchor(core_, 0, 2);
+  state_ = core_.state();
   EXPECT_LT((LocateFeature(state_, state_.features[0]).point_in_local - point_)
                 .norm(),
             1e-9);
@@ -182,18 +180,18 @@ TEST_P(Jacobians, MovingTheAnchorChangesNeitherThePointNorItsError) {
 
 // Stacks the rows, and projects the point out, as the paper does.
 TEST_P(Jacobians, CompressedTracksHoldTheInformationOfTheProjectedRows) {
-  TrackUpdate update(state_, covariance_, &misfit_);
+  MsckfUpdater update;
   MatrixXd information = MatrixXd::Zero(state_.size(), state_.size());
   VectorXd gradient = VectorXd::Zero(state_.size());
   for (int track = 0; track < 12; ++track) {
     point_ = Vector3d(3, -2, 8) + RandomVector(random_);
-    std::vector<CloneView> views = Views();
+    std::vector<CloneObservation> views = Views();
     views[1] = ExactView(state_, 1, 0, point_ + RandomVector(random_, 0.01));
-    const Vector3d point = update.Add(views)->point_in_local;
+    const Vector3d point = update.Add(core_, views)->point_in_local;
     const auto residuals = [&](const State& state, const Vector3d& at) {
       VectorXd stacked(8);
       for (int i = 0; i < 4; ++i)
-        stacked.segment<2>(2 * i) = ViewPoint(state, views[i], at).residual;
+        stacked.segment<2>(2 * i) = Reproject(state, views[i], at)->residual;
       return stacked;
     };
     const MatrixXd d_state =
@@ -208,7 +206,7 @@ TEST_P(Jacobians, CompressedTracksHoldTheInformationOfTheProjectedRows) {
     information += d_state.transpose() * projector * d_state;
     gradient += d_state.transpose() * projector * residuals(state_, point);
   }
-  const Rows rows = update.Compress();
+  const Rows rows = update.Compress(core_.blocks());
   const MatrixXd jacobian = ActiveJacobian(rows, state_.size());
   EXPECT_LT((jacobian.transpose() * jacobian - information).norm(),
             1e-6 * information.norm());
@@ -217,13 +215,13 @@ TEST_P(Jacobians, CompressedTracksHoldTheInformationOfTheProjectedRows) {
 }
 
 TEST_P(Jacobians, OneCameraDoesNotSeeTheScaleDirectionAndTwoDo) {
-  const auto seen_part = [&](const std::vector<CloneView>& views) {
-    TrackUpdate update(state_, covariance_, &misfit_);
-    update.Add(views);
-    const Rows rows = update.Compress();
+  const auto seen_part = [&](const std::vector<CloneObservation>& views) {
+    MsckfUpdater update;
+    update.Add(core_, views);
+    const Rows rows = update.Compress(core_.blocks());
     return rows.Times(ScaleDirection(state_)).norm() / rows.jacobian.norm();
   };
-  std::vector<CloneView> views = Views();
+  std::vector<CloneObservation> views = Views();
   EXPECT_GT(seen_part(views), 1e-4);
   views.erase(views.begin() + 2);
   EXPECT_LT(seen_part(views), 1e-9);
@@ -252,7 +250,7 @@ TEST_P(Jacobians, LandmarkByTheErrorThatRangesShare) {
 }
 
 TEST_P(Jacobians, LandmarkByTheState) {
-  const std::vector<CloneView> views = Views();
+  const std::vector<CloneObservation> views = Views();
   const LandmarkModel landmark = MakeLandmark();
   AddFeature();
   for (const bool schmidt : {true, false}) {
@@ -309,12 +307,12 @@ MatrixXd GroupMatrix(const State& state) {
   return matrix;
 }
 
-MatrixXd SeriesExp(const VectorXd& error) {
+MatrixXd SeriesExp(const StateBlocks& at, const VectorXd& error) {
   MatrixXd algebra = MatrixXd::Zero(9, 9);
-  algebra.topLeftCorner(3, 6) << Skew(error.segment<3>(kImuRotationColumn)),
-      error.segment<3>(kVelocityColumn), error.segment<3>(kImuPoseColumn),
-      error.segment<3>(kMapColumn);
-  algebra.bottomRightCorner(3, 3) = Skew(error.segment<3>(kMapColumn + 3));
+  algebra.topLeftCorner(3, 6) << Skew(error.segment<3>(at.rotation.offset)),
+      error.segment<3>(at.velocity.offset),
+      error.segment<3>(at.position.offset), error.segment<3>(at.map.offset);
+  algebra.bottomRightCorner(3, 3) = Skew(error.segment<3>(at.map.offset + 3));
   MatrixXd sum = MatrixXd::Identity(9, 9);
   for (int k = 40; k >= 1; --k)
     sum = MatrixXd::Identity(9, 9) + algebra * sum / k;
@@ -324,17 +322,18 @@ MatrixXd SeriesExp(const VectorXd& error) {
 TEST(Group, RetractIsTheExponentialFromZeroToAHalfTurn) {
   std::mt19937 random(3);
   const State state = RandomState(FilterKind::kMsocSIkf, random);
+  const StateBlocks& at = *state.blocks;
   for (const double angle :
        {0.0, 1e-10, 1e-3, 1.0, std::numbers::pi - 1e-9, std::numbers::pi}) {
     VectorXd error = RandomMatrix(state.size(), 1, random);
-    error.segment<3>(kImuRotationColumn) =
+    error.segment<3>(at.rotation.offset) =
         angle * RandomVector(random).normalized();
-    error.segment<3>(kMapColumn + 3) =
+    error.segment<3>(at.map.offset + 3) =
         angle * RandomVector(random).normalized();
     State moved = state;
     moved.Retract(error);
     EXPECT_LT(
-        (GroupMatrix(moved) - SeriesExp(error) * GroupMatrix(state)).norm(),
+        (GroupMatrix(moved) - SeriesExp(at, error) * GroupMatrix(state)).norm(),
         1e-11)
         << angle;
     moved.Retract(-error);

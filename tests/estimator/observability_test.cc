@@ -36,7 +36,8 @@ int Nullity(MatrixXd matrix) {
 int UnobservedDirections(FilterKind kind, bool imperfect, bool constrained) {
   std::mt19937 random(1);
   State state = RandomState(kind, random);
-  state.imu_from_cam[0] = Pose();
+  state.rig.cameras[0].imu_from_cam = Pose();
+  const Rig rig = state.rig;
   const Pose map_from_local = state.local_from_map.Inverse();
   const std::shared_ptr<const KeyframeModel> keyframes[] = {
       UnitKeyframe(0, map_from_local * RandomPose(random, 2, 0.1)),
@@ -54,16 +55,18 @@ int UnobservedDirections(FilterKind kind, bool imperfect, bool constrained) {
     state.clones[0].local_from_imu = state.imu.pose();
     for (int i = 0; i < 8; ++i) {
       const Eigen::Vector3d point =
-          state.imu.position + RandomVector(random, 5);
+          state.imu.pose() *
+          (RandomVector(random, 2) + Eigen::Vector3d(0, 0, 7));
       const Eigen::Vector3d point_in_map = map_from_local * point;
       const LandmarkModel landmark{
           0, point_in_map, {ExactKeyframeView(keyframes[i % 2], point_in_map)}};
-      const CloneView seen =
+      const CloneObservation seen =
           ExactView(state, 0, 0, point + RandomVector(random, 0.01));
       const Rows rows = *LandmarkRows(state, {&seen, 1}, landmark, treatment);
       const MatrixXd active = ActiveJacobian(rows, state.size());
       MatrixXd d_core = active.leftCols(21);
-      d_core.leftCols(6) += active.middleCols(state.CloneColumn(0), 6);
+      d_core.leftCols(6) +=
+          active.middleCols(state.blocks->clones[0].offset, 6);
       MatrixXd added = MatrixXd::Zero(active.rows(), unknowns);
       added.leftCols(21) = d_core * transition;
       if (imperfect) {
@@ -75,6 +78,7 @@ int UnobservedDirections(FilterKind kind, bool imperfect, bool constrained) {
       observability.bottomRows(added.rows()) = added;
     }
     state.Retract(0.02 * RandomMatrix(state.size(), 1, random));
+    state.rig = rig;
   }
   return Nullity(observability);
 }

@@ -4,10 +4,31 @@
 
 namespace pilotage {
 
+Camera SceneLens() {
+  return {.width = 640,
+          .height = 480,
+          .fx = 400,
+          .fy = 401,
+          .cx = 320,
+          .cy = 240,
+          .distortion = Distortion::kEquidistant,
+          .coefficients = {0.01, 0.002}};
+}
+
+FilterCore CoreOf(const State& state, double variance) {
+  const StateBlocks& at = *state.blocks;
+  const auto unit = [&](Block block) -> Eigen::MatrixXd {
+    return variance * Eigen::MatrixXd::Identity(block.size, block.size);
+  };
+  FilterCore core(state, unit(at.lasting), 0, {});
+  for (const Block clone : at.clones) core.AddNoise(clone, unit(clone));
+  return core;
+}
+
 State RandomState(FilterKind kind, std::mt19937& random) {
   Rig rig;
   for (int i = 0; i < 2; ++i)
-    rig.cameras.push_back({{}, RandomPose(random, 0.1, 0.1)});
+    rig.cameras.push_back({SceneLens(), RandomPose(random, 0.1, 0.1)});
   State state(rig, {.kind = kind, .max_clones = 4, .max_state_features = 1});
   const Pose base{.translation = {3, -2, 1}};
   const Pose now = base * RandomPose(random, 0.5, 0.1);
@@ -19,13 +40,14 @@ State RandomState(FilterKind kind, std::mt19937& random) {
   return state;
 }
 
-CloneView ExactView(const State& state, int clone, int camera,
-                    const Eigen::Vector3d& point_in_local) {
-  const Pose local_from_cam =
-      state.clones[clone].local_from_imu * state.imu_from_cam[camera];
-  const Eigen::Vector3d bearing =
-      (local_from_cam.Inverse() * point_in_local).normalized();
-  return {clone, {0, camera, bearing, 400 * TangentBasis(bearing)}};
+CloneObservation ExactView(const State& state, int clone, int camera,
+                           const Eigen::Vector3d& point_in_local) {
+  const Camera& lens = state.rig.cameras[camera].model;
+  const Pose local_from_cam = LocalFromCamera(state, clone, camera);
+  FeatureObservation seen = *MakeObservation(
+      lens, *lens.Project(local_from_cam.Inverse() * point_in_local), 1);
+  seen.camera = camera;
+  return {clone, seen};
 }
 
 std::shared_ptr<KeyframeModel> UnitKeyframe(uint32_t id,

@@ -5,15 +5,21 @@
 #include <vector>
 
 #include "estimator/imu_history.h"
-#include "estimator/internal/landmark_model.h"
+#include "estimator/internal/filter_core.h"
+#include "estimator/internal/updaters/landmark_model.h"
 
 namespace pilotage {
+
+Camera SceneLens();
+
+// A filter whose errors are all independent, with this variance.
+FilterCore CoreOf(const State& state, double variance);
 
 // Two cameras, four clones that look roughly along z, and one feature slot.
 State RandomState(FilterKind kind, std::mt19937& random);
 
-CloneView ExactView(const State& state, int clone, int camera,
-                    const Eigen::Vector3d& point_in_local);
+CloneObservation ExactView(const State& state, int clone, int camera,
+                           const Eigen::Vector3d& point_in_local);
 
 // One keyframe, whose six nuisance states are its pose error itself.
 std::shared_ptr<KeyframeModel> UnitKeyframe(uint32_t id,

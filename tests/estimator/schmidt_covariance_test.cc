@@ -23,7 +23,7 @@ class BesideTextbook {
  public:
   BesideTextbook(int keyframes, int landmarks)
       : ours(kActive, keyframes, landmarks) {
-    ours.Assign(0, {}, MatrixXd(kActive, 0),
+    ours.Assign({0, kActive}, {}, MatrixXd(kActive, 0),
                 MatrixXd::Identity(kActive, kActive));
   }
 
@@ -31,7 +31,8 @@ class BesideTextbook {
     const int first = static_cast<int>(random_() % (kActive - 3));
     const MatrixXd jacobian = 0.25 * RandomMatrix(4, kActive, random_);
     const MatrixXd noise = 0.1 * MatrixXd::Identity(4, 4);
-    ours.Assign(first, ColumnRange(0, kActive), jacobian, noise);
+    ours.Assign({first, static_cast<int>(noise.rows())},
+                Columns({{0, kActive}}), jacobian, noise);
     joint.middleRows(first, 4) = (jacobian * joint.topRows(kActive)).eval();
     joint.middleCols(first, 4) =
         (joint.leftCols(kActive) * jacobian.transpose()).eval();
@@ -39,7 +40,7 @@ class BesideTextbook {
   }
 
   void ClearLast(int count) {
-    ours.Clear(kActive - count, count);
+    ours.Clear({kActive - count, count});
     joint.middleRows(kActive - count, count).setZero();
     joint.middleCols(kActive - count, count).setZero();
   }
@@ -59,8 +60,8 @@ class BesideTextbook {
                RandomMatrix(3, 12, random_),
                RandomMatrix(3, 1, random_)});
       std::vector<int> columns = rows.columns;
-      AppendColumns(columns, kActive + 6 * keyframe, 6);
-      AppendColumns(columns, kActive + 6 * kKeyframes + 3 * landmark, 3);
+      AppendColumns(columns, {kActive + 6 * keyframe, 6});
+      AppendColumns(columns, {kActive + 6 * kKeyframes + 3 * landmark, 3});
       for (int j = 0; j < 12; ++j) {
         jacobian.col(columns[j]).segment(3 * i, 3) = rows.jacobian.col(j);
       }
@@ -84,7 +85,7 @@ class BesideTextbook {
   }
 
   MatrixXd Excess() const {
-    return ours.Marginal(ColumnRange(0, kActive)) -
+    return ours.Marginal(Columns({{0, kActive}})) -
            joint.topLeftCorner(kActive, kActive);
   }
 

@@ -19,7 +19,7 @@ double MeanSpeedError(const Outcome& outcome) {
   return sum / static_cast<double>(outcome.samples.size());
 }
 
-TEST(Accuracy, PointsInTheStateDoNoHarmWhenTracksDrift) {
+TEST(Accuracy, SlamFeaturesDoNoHarmWhenTracksDrift) {
   const auto error = [](int state_features) {
     Drive drive;
     drive.rig.imu_noise.accel_density = 0.02;

@@ -85,17 +85,62 @@ TEST(Faults, ImagesAheadOfTheirImuGiveTheSamePoses) {
   }
 }
 
-TEST(Faults, AClockThatIsSetBackStartsAfresh) {
+// Both clocks step by `step_s`, at `at_s`.
+Outcome WithClockStep(double at_s, double step_s) {
   Drive drive;
   drive.AddMap(8);
-  drive.edit = [](SimulatedStep& step, auto&) {
-    if (step.time_s < 4) return;
-    step.frame.time_ns -= ToNanoseconds(100);
-    for (ImuSample& sample : step.imu) sample.time_ns -= ToNanoseconds(100);
+  drive.edit = [&](SimulatedStep& step, auto&) {
+    const auto restamp = [&](int64_t& time_ns) {
+      if (ToSeconds(time_ns - kSimulationStartNs) >= at_s)
+        time_ns += ToNanoseconds(step_s);
+    };
+    restamp(step.frame.time_ns);
+    for (ImuSample& sample : step.imu) restamp(sample.time_ns);
   };
-  const Outcome outcome = Go(drive, 8);
-  EXPECT_EQ(outcome.samples.back().estimate.status, TrackingStatus::kLocalized);
-  EXPECT_LT(outcome.MeanMapNees(6), 3);
+  return Go(drive, 8);
+}
+
+TEST(Faults, AClockThatIsSetBackCostsNoPose) {
+  for (const double at_s : {0.12, 4.01}) {
+    for (const double step_s : {-0.4, -100.0}) {
+      const Outcome outcome = WithClockStep(at_s, step_s);
+      EXPECT_TRUE(outcome.Warned("clock_stepped"));
+      for (const Sample& sample : outcome.samples) {
+        if (sample.time_s < 1) continue;
+        ASSERT_EQ(sample.estimate.status, TrackingStatus::kLocalized)
+            << sample.time_s;
+      }
+      EXPECT_LT(outcome.MeanMapNees(6), 3);
+    }
+  }
+}
+
+TEST(Faults, AClockThatIsSetForwardStartsAfresh) {
+  for (const double at_s : {0.12, 4.01}) {
+    for (const double step_s : {5.0, 3600.0, 1e9}) {
+      const Outcome outcome = WithClockStep(at_s, step_s);
+      EXPECT_TRUE(outcome.Warned(step_s > 60 ? "clock_stepped" : "imu_gap"));
+      EXPECT_LE(outcome.FirstLocalized(at_s + 0.1), at_s + 1.2);
+      EXPECT_LT(outcome.WorstMapNees(), 5);
+    }
+  }
+}
+
+TEST(Faults, FramesAtAnyRateStartAFilterOfAnyWindow) {
+  for (const double rate_hz : {5, 40, 100}) {
+    for (const int clones : {6, 11}) {
+      Drive drive;
+      drive.simulation.frame_rate_hz = rate_hz;
+      drive.options.filter.max_clones = clones;
+      drive.AddMap(3);
+      // A match of the robot's own asks for a place in the window.
+      drive.edit = [](SimulatedStep& step, auto&) {
+        if (step.frame.features.keypoints.empty())
+          step.frame.matches.emplace_back();
+      };
+      EXPECT_LT(Go(drive, 3).FirstMotion(), 3) << rate_hz << " " << clones;
+    }
+  }
 }
 
 TEST(Faults, AFrameThatDoesNotFitTheRigIsRefusedWithTheCure) {

@@ -193,7 +193,7 @@ TEST(Recovery, ADamagedCheckpointIsRefusedOrHarmless) {
   damaged.values.pop_back();
   EXPECT_FALSE(resumes(damaged));
   damaged = sound;
-  damaged.version = 2;
+  ++damaged.version;
   EXPECT_FALSE(resumes(damaged));
 }
 

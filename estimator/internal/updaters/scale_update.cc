@@ -1,4 +1,4 @@
-#include "estimator/internal/scale_update.h"
+#include "estimator/internal/updaters/scale_update.h"
 
 #include <optional>
 
@@ -8,14 +8,14 @@ namespace {
 constexpr double kShortestBaselineM = 1e-4;
 
 Eigen::Vector3d CameraCentre(const State& state, const Pose& local_from_imu) {
-  return local_from_imu * state.imu_from_cam[0].translation;
+  return local_from_imu * state.rig.cameras[0].imu_from_cam.translation;
 }
 
 // The relative error of the window's longest baseline, as one row. It fades
 // where that length is no longer than its own sigma.
-std::optional<Rows> ScaleError(const State& state,
-                               const SchmidtCovariance& covariance,
-                               int newest) {
+std::optional<Rows> ScaleError(const FilterCore& core) {
+  const State& state = core.state();
+  const int newest = core.CloneOfAge(0);
   const Pose& here = state.clones[newest].local_from_imu;
   const Eigen::Vector3d centre = CameraCentre(state, here);
   int farthest = newest;
@@ -33,14 +33,15 @@ std::optional<Rows> ScaleError(const State& state,
   const Eigen::RowVector3d along =
       baseline.transpose() / baseline.squaredNorm();
   Rows row{
-      ColumnRange(state.CloneColumn(farthest), 6), {}, Eigen::MatrixXd(1, 12)};
-  AppendColumns(row.columns, state.CloneColumn(newest), 6);
+      Columns({state.blocks->clones[farthest], state.blocks->clones[newest]}),
+      {},
+      Eigen::MatrixXd(1, 12)};
   row.jacobian << along *
                       state.PointMotion(state.clones[farthest].local_from_imu,
                                         centre + baseline),
       -along * state.PointMotion(here, centre);
   row.jacobian /=
-      1 + Sandwich(row.jacobian, covariance.Marginal(row.columns))(0, 0);
+      1 + Sandwich(row.jacobian, core.covariance().Marginal(row.columns))(0, 0);
   return row;
 }
 
@@ -51,7 +52,7 @@ Eigen::VectorXd ScaleDirection(const State& state) {
   const Eigen::Vector3d centre = CameraCentre(state, state.imu.pose());
   for (int slot = 0; slot < std::ssize(state.clones); ++slot) {
     if (!state.clones[slot].in_use) continue;
-    direction.segment<3>(state.CloneColumn(slot)) =
+    direction.segment<3>(state.blocks->clones[slot].offset) =
         CameraCentre(state, state.clones[slot].local_from_imu) - centre;
   }
   return direction;
@@ -59,10 +60,11 @@ Eigen::VectorXd ScaleDirection(const State& state) {
 
 // With s the scale's error, N its direction, and N + D that direction after a
 // trial update, H - (H D) s^T does to N + D what H does to N.
-void UpdateWithoutScaleBias(State& state, SchmidtCovariance& covariance,
-                            int newest, double share, const Rows& rows) {
-  Innovation innovation = covariance.Predict({&rows, 1});
-  if (const std::optional<Rows> scale = ScaleError(state, covariance, newest)) {
+void UpdateWithoutScaleBias(FilterCore& core, double share, const Rows& rows) {
+  const State& state = core.state();
+  const SchmidtCovariance& covariance = core.covariance();
+  Innovation innovation = core.Predict({&rows, 1});
+  if (const std::optional<Rows> scale = ScaleError(core)) {
     const Eigen::VectorXd before = ScaleDirection(state);
     const Eigen::VectorXd trial = share * covariance.Correction(innovation);
     State moved = state;
@@ -70,7 +72,7 @@ void UpdateWithoutScaleBias(State& state, SchmidtCovariance& covariance,
     const Eigen::VectorXd change = ScaleDirection(moved) - before;
     covariance.AddToJacobian(-rows.Times(change), *scale, innovation);
   }
-  state.Retract(covariance.Update(std::move(innovation)));
+  core.Apply(std::move(innovation));
 }
 
 }  // namespace pilotage

@@ -8,8 +8,7 @@
 
 #include <Eigen/Core>
 
-#include "estimator/internal/schmidt_covariance.h"
-#include "estimator/internal/state.h"
+#include "estimator/internal/filter_core.h"
 
 namespace pilotage {
 
@@ -19,15 +18,14 @@ Eigen::VectorXd ScaleDirection(const State& state);
 // How far along a trial correction to linearize again. The correction takes the
 // accelerometer's noise out of the estimate, but puts the pixels' noise in,
 // which shrinks the scene. In simulation the two biases cancel half-way when
-// tracks are as noisy as stated (a `typical_misfit` of 1), and at the far end
+// tracks are as noisy as stated (a `noise_ratio` of 1), and at the far end
 // when they are much better.
-inline double RelinearizedShare(double typical_misfit) {
-  return 1 - typical_misfit / 2;
+inline double RelinearizedShare(double noise_ratio) {
+  return 1 - noise_ratio / 2;
 }
 
 // Updates with rows of tracks, as if they had been linearized for the scale at
-// `share` of the way to the corrected estimate. `newest` is a clone.
-void UpdateWithoutScaleBias(State& state, SchmidtCovariance& covariance,
-                            int newest, double share, const Rows& rows);
+// `share` of the way to the corrected estimate.
+void UpdateWithoutScaleBias(FilterCore& core, double share, const Rows& rows);
 
 }  // namespace pilotage

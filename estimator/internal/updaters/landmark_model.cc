@@ -1,23 +1,26 @@
-#include "estimator/internal/landmark_model.h"
+#include "estimator/internal/updaters/landmark_model.h"
 
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 
 #include "geometry/rotation.h"
+
 namespace pilotage {
 namespace {
 
-// When choosing where to linearize, a landmark's stored distance is trusted to
-// this fraction of it at the least. This is no measurement.
-constexpr double kLinearizationRangeSigma = 0.3;
-
-// Within these of the stored point, in direction and in parts of the inverse
-// range, the stored point is where to linearize. A point that moved with the
-// robot's pixel noise would make a Jacobian that is correlated with its
-// residual, and a parked robot's pose would creep with every update.
-constexpr double kStoredPointRad = 0.03;
-constexpr double kStoredPointRange = 0.05;
+// These choose where to linearize, and are no measurements.
+struct LinearizationTuning {
+  // A landmark's stored distance is trusted to this fraction at the least.
+  double range_sigma = 0.3;
+  // Within these of the stored point, in direction and in parts of the inverse
+  // range, the stored point is used. One that moved with the robot's pixel
+  // noise would make a Jacobian that is correlated with its residual, and a
+  // parked robot's pose would creep with every update.
+  double stored_rad = 0.03;
+  double stored_range = 0.05;
+};
+constexpr LinearizationTuning kLinearization;
 
 // One keyframe's measurement of a landmark, in sigmas, about a point nearby:
 // root * (landmark - point) = residual + noise. The first two rows are for the
@@ -150,7 +153,8 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
   rows.jacobian.rightCols(most_columns - own_columns).setZero();
   rows.jacobian.middleCols<9>(own_columns) =
       d_point * state.MapPointMotion(point);
-  for (const int column : State::MapColumns()) rows.columns.push_back(column);
+  AppendColumns(rows.columns, state.blocks->rotation);
+  AppendColumns(rows.columns, state.blocks->map);
 
   if (!treatment.schmidt) {
     const Eigen::Matrix3d noise =
@@ -196,10 +200,9 @@ Rows SubstituteLandmark(const State& state, const Eigen::Vector3d& point,
 
 // The point on the robot's newest ray that all rays and the map agree on best,
 // drawn towards the stored one.
-Eigen::Vector3d LinearizationPoint(const State& state,
-                                   std::span<const CloneView> observations,
-                                   const LandmarkModel& landmark,
-                                   const MapTreatment& treatment) {
+Eigen::Vector3d LinearizationPoint(
+    const State& state, std::span<const CloneObservation> observations,
+    const LandmarkModel& landmark, const MapTreatment& treatment) {
   std::vector<Ray> rays = RaysOf(state, observations);
   const Eigen::Vector3d offset =
       state.local_from_map * landmark.point_in_map - rays[0].origin;
@@ -221,18 +224,19 @@ Eigen::Vector3d LinearizationPoint(const State& state,
     information += root.transpose() * root;
   }
   const double stored_sigma =
-      stored * std::min(kLinearizationRangeSigma,
+      stored * std::min(kLinearization.range_sigma,
                         stored * std::sqrt(information.inverse().trace()));
   double change = 0;
   if (const std::optional<Triangulation> found = Triangulate(rays)) {
     change = (found->inverse_range / stored - 1) /
              (1 + std::pow(found->inverse_range_sigma / stored_sigma, 2));
   }
-  change -= std::clamp(change, -kStoredPointRange, kStoredPointRange);
+  change -= std::clamp(change, -kLinearization.stored_range,
+                       kLinearization.stored_range);
   const Eigen::Vector3d turn = stored * offset - rays[0].direction;
   const Eigen::Vector3d direction =
-      rays[0].direction +
-      turn * kStoredPointRad / std::max(turn.norm(), kStoredPointRad);
+      rays[0].direction + turn * kLinearization.stored_rad /
+                              std::max(turn.norm(), kLinearization.stored_rad);
   return rays[0].origin +
          direction.normalized() / (stored * std::max(0.1, 1 + change));
 }
@@ -255,24 +259,21 @@ KeyframeModel::KeyframeModel(const KeyframePose& stored,
 }
 
 std::optional<Rows> LandmarkRows(const State& state,
-                                 std::span<const CloneView> observations,
+                                 std::span<const CloneObservation> observations,
                                  const LandmarkModel& landmark,
                                  const MapTreatment& treatment) {
   const Eigen::Vector3d point =
       LinearizationPoint(state, observations, landmark, treatment);
-  std::vector<PointView> views;
-  views.reserve(observations.size());
-  for (const CloneView& observation : observations) {
-    views.push_back(ViewPoint(state, observation, point));
-    if (!views.back().in_front) return {};
-  }
+  const std::vector<Reprojection> views =
+      ReprojectAll(state, observations, point);
+  if (views.empty()) return {};
   const PointRows summary = SummarizePoint(state, observations, views, point);
   Rows rows;
   rows.columns = ColumnsOf(state, observations);
   rows.jacobian.resize(3, std::ssize(rows.columns));
   for (Eigen::Index i = 0; i < rows.jacobian.cols(); ++i) {
     rows.jacobian.col(i) =
-        summary.d_state.col(rows.columns[i] - kExtrinsicColumn);
+        summary.d_state.col(rows.columns[i] - state.blocks->window.offset);
   }
   rows.residual = summary.residual;
   rows = SubstituteLandmark(state, point, summary.d_point, std::move(rows),
@@ -296,7 +297,7 @@ std::optional<Rows> LandmarkRows(const State& state, int slot,
                                  double inverse_depth_sigma,
                                  const LandmarkModel& landmark,
                                  const MapTreatment& treatment) {
-  const StateFeature& feature = state.features[slot];
+  const SlamFeature& feature = state.features[slot];
   const FeaturePoint point = LocateFeature(state, feature);
   const double depth = 1 / feature.coordinates.z();
   const double across_m = depth * landmark.views[0].seen.bearing_sigma_rad / 3;
@@ -307,8 +308,8 @@ std::optional<Rows> LandmarkRows(const State& state, int slot,
       Eigen::Matrix3d::Identity() / across_m +
       (1 / along_m - 1 / across_m) * sight * sight.transpose();
   Rows rows;
-  AppendColumns(rows.columns, state.FeatureColumn(slot), 3);
-  AppendColumns(rows.columns, state.CloneColumn(feature.anchor), 6);
+  rows.columns = Columns(
+      {state.blocks->features[slot], state.blocks->clones[feature.anchor]});
   rows.jacobian.resize(3, 9);
   rows.jacobian << -weight * point.d_coordinates, -weight * point.d_anchor;
   rows.residual = Eigen::Vector3d::Zero();

@@ -1,4 +1,4 @@
-#include "localizer/internal/frame_queue.h"
+#include "localizer/internal/frame_check.h"
 
 #include <algorithm>
 #include <cmath>
@@ -12,9 +12,6 @@ namespace {
 constexpr size_t kMaxTrackPoints = 4000;
 constexpr size_t kMaxKeypoints = 10'000;
 constexpr size_t kMaxGivenMatches = 10'000;
-
-constexpr double kMaxWaitS = 2;
-constexpr size_t kMaxWaitingFrames = 128;
 
 absl::Status CheckImages(const Frame& frame, const Rig& rig) {
   if (frame.images.size() > rig.cameras.size()) {
@@ -74,62 +71,6 @@ absl::Status CheckFrame(const Frame& frame, const Rig& rig) {
         "the frame's features need finite keypoints, each with one descriptor");
   }
   return CheckImages(frame, rig);
-}
-
-void FrameQueue::Drop(Entry& entry) {
-  entry = {{.time_ns = entry.frame.time_ns}, true};
-  faults_->Note(
-      "frame_out_of_order",
-      "dropped a frame whose stamp is repeated or out of order; stamp "
-      "images with the time of exposure");
-}
-
-void FrameQueue::NotePeriod(double dt) {
-  if (period_s_ > 0 && dt > 2.5 * period_s_) {
-    faults_->Note("frame_gap",
-                  absl::StrFormat("bridged %.2f s without frames; check the "
-                                  "camera's link and the sender's queue",
-                                  dt));
-  }
-  period_s_ += (period_s_ > 0 ? 0.1 : 1) * (dt - period_s_);
-}
-
-void FrameQueue::Push(Frame frame) {
-  const int64_t time_ns = frame.time_ns;
-  // One stamp far in the future must not make all later ones look backward.
-  if (last_ns_ && !entries_.empty() && !entries_.back().dropped &&
-      ToSeconds(*last_ns_ - time_ns) > 0.5 &&
-      (!before_last_ns_ || time_ns > *before_last_ns_)) {
-    Drop(entries_.back());
-    last_ns_ = before_last_ns_;
-    period_s_ = 0;
-  }
-  Entry& entry = entries_.emplace_back();
-  entry.frame = std::move(frame);
-  if (last_ns_ && time_ns <= *last_ns_) {
-    const bool far = ToSeconds(*last_ns_ - time_ns) > 3;
-    if (!far || ++far_backward_ < 10) return Drop(entry);
-    entry.clock_changed = true;
-  } else if (last_ns_) {
-    NotePeriod(ToSeconds(time_ns - *last_ns_));
-  }
-  far_backward_ = 0;
-  before_last_ns_ = last_ns_;
-  last_ns_ = time_ns;
-}
-
-FrameQueue::Entry FrameQueue::Pop() {
-  Entry entry = std::move(entries_.front());
-  entries_.pop_front();
-  return entry;
-}
-
-// The last stamp alone may be a glitch, so the one before it counts.
-bool FrameQueue::overdue() const {
-  return entries_.size() > kMaxWaitingFrames ||
-         (entries_.size() > 1 && before_last_ns_ &&
-          std::abs(ToSeconds(*before_last_ns_ - front().frame.time_ns)) >
-              kMaxWaitS);
 }
 
 }  // namespace pilotage

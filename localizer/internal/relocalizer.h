@@ -1,5 +1,5 @@
-// Decides when fixes are to be believed: the first ones, and those that
-// contradict the filter.
+// Relocalization: decides when fixes are to be believed, the first ones and
+// those that contradict the filter.
 #pragma once
 
 #include <cstdint>
@@ -11,13 +11,12 @@
 
 namespace pilotage {
 
-class Placer {
+class Relocalizer {
  public:
-  // Gives the replies to the filter, and places it once fixes confirm each
-  // other.
-  void BeforeUpdate(Filter& filter, std::span<const Reply> replies,
-                    bool follow);
-  void AfterUpdate(Filter& filter, const UpdateReport& report, int64_t time_ns);
+  // Updates the filter with the replies, and places it once fixes confirm each
+  // other. `follow` and `use_all` are the filter's.
+  UpdateReport Update(Filter& filter, std::span<const Reply> replies,
+                      int64_t time_ns, bool follow, bool use_all);
 
   // No track has lasted into `frame`: the robot may have been taken elsewhere,
   // and answers about earlier frames no longer say where it is.
@@ -57,8 +56,6 @@ class Placer {
   bool Overrules(const Filter& filter) const;
 
   std::optional<Run> run_;
-  bool offered_fix_ = false;
-  bool just_placed_ = false;
   int rejected_ = 0;  // How many of the run's fixes the filter has refused.
   bool unbroken_ = false;
   int64_t break_frame_ = 0;

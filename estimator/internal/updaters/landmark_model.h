@@ -7,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "estimator/internal/observation.h"
+#include "estimator/internal/reprojection.h"
 #include "estimator/internal/schmidt_covariance.h"
 #include "sensors/map_observation.h"
 
@@ -54,11 +54,11 @@ struct MapTreatment {
 
 // The robot's observations and the keyframes', with the landmark projected out.
 std::optional<Rows> LandmarkRows(const State& state,
-                                 std::span<const CloneView> observations,
+                                 std::span<const CloneObservation> observations,
                                  const LandmarkModel& landmark,
                                  const MapTreatment& treatment);
 
-// The same for a landmark that is the state feature in `slot`.
+// The same for a landmark that is the SLAM feature in `slot`.
 std::optional<Rows> LandmarkRows(const State& state, int slot,
                                  double inverse_depth_sigma,
                                  const LandmarkModel& landmark,

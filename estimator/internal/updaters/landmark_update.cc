@@ -1,4 +1,4 @@
-#include "estimator/internal/map_update.h"
+#include "estimator/internal/updaters/landmark_update.h"
 
 #include <algorithm>
 #include <cmath>
@@ -8,15 +8,17 @@
 namespace pilotage {
 namespace {
 
-// Landmarks that agree with each other may still pull the pose further than its
-// covariance allows, as a look-alike place does. Chance gives this chi-square,
-// of six degrees of freedom, less than once in a million updates.
-constexpr double kMaxPull = 40;
-
-// After a correction larger than either, the landmarks are linearized again.
-constexpr double kRelinearizeM = 0.15;
-constexpr double kRelinearizeRad = 0.03;
-constexpr int kMaxLinearizations = 4;
+struct LandmarkUpdateTuning {
+  // Landmarks that agree with each other may still pull the pose further than
+  // its covariance allows, as a look-alike place does. Chance gives this
+  // chi-square, of six degrees of freedom, under once in a million updates.
+  double max_pull = 40;
+  // After a larger correction, the landmarks are linearized again.
+  double relinearize_m = 0.15;
+  double relinearize_rad = 0.03;
+  int max_linearizations = 4;
+};
+constexpr LandmarkUpdateTuning kLandmarkUpdate;
 
 // Rows about `state`, which is `applied` away from the prior.
 std::vector<Rows> LinearizeUses(const State& state,
@@ -53,7 +55,7 @@ void KeepUses(Innovation& innovation, std::vector<int>& indices,
 // W_ii^-1 (W r)_i, with covariance W_ii^-1. The worst goes first.
 std::vector<int> MutuallyConsistent(const Innovation& innovation) {
   Eigen::MatrixXd weight = InvertPositive(innovation.covariance);
-  std::vector<int> kept = ColumnRange(0, innovation.blocks());
+  std::vector<int> kept = Columns({{0, innovation.blocks()}});
   while (!kept.empty()) {
     Eigen::MatrixXd pulls = Eigen::MatrixXd::Zero(weight.rows(), 1);
     AddProduct(pulls, 1, weight, innovation.residual);
@@ -93,7 +95,7 @@ Pull PullOnPose(const Innovation& innovation, ConstMatrixView d_pose) {
   Eigen::MatrixXd stacked = Eigen::MatrixXd::Zero(count + 7, count);
   stacked.topRows(count) = innovation.covariance;
   AddProduct(stacked.middleRows(count, 6), 1, d_pose,
-             innovation.cross.topRows(21));
+             innovation.cross.topRows(d_pose.cols()));
   stacked.bottomRows(1) = innovation.residual.transpose();
   FactorStacked(stacked);
   Eigen::MatrixXd gram = Eigen::MatrixXd::Zero(7, 7);
@@ -104,13 +106,13 @@ Pull PullOnPose(const Innovation& innovation, ConstMatrixView d_pose) {
 
 }  // namespace
 
-std::vector<int> UpdateWithLandmarks(State& state,
-                                     SchmidtCovariance& covariance,
+std::vector<int> UpdateWithLandmarks(FilterCore& core,
                                      std::span<const LandmarkUse> uses,
                                      MapTreatment treatment) {
+  const State& state = core.state();
   const Eigen::MatrixXd d_pose = MapPoseJacobian(state);
   const Eigen::VectorXd variances =
-      Sandwich(d_pose, covariance.Marginal(ColumnRange(0, 21))).diagonal();
+      Sandwich(d_pose, core.Covariance(state.blocks->motion)).diagonal();
   treatment.pose_sigma_m = std::sqrt(variances.head<3>().mean());
   treatment.pose_sigma_rad = std::sqrt(variances.tail<3>().mean());
 
@@ -119,8 +121,8 @@ std::vector<int> UpdateWithLandmarks(State& state,
   Vector6d pose_moved = Vector6d::Zero();
   std::vector<int> indices;
   for (int round = 1;; ++round) {
-    Innovation innovation = covariance.Predict(
-        LinearizeUses(moved, uses, treatment, applied, indices));
+    Innovation innovation =
+        core.Predict(LinearizeUses(moved, uses, treatment, applied, indices));
     // The filters that take the map as exact would reject nearly all of an
     // imperfect one. The paper's versions of them swallow it.
     if (treatment.schmidt) {
@@ -130,15 +132,16 @@ std::vector<int> UpdateWithLandmarks(State& state,
     if (indices.empty() || 3 * indices.size() < uses.size()) return {};
     const Pull pull = PullOnPose(innovation, d_pose);
     const Vector6d step = pull.correction - pose_moved;
-    if (round == kMaxLinearizations ||
-        (step.head<3>().norm() < kRelinearizeM &&
-         step.tail<3>().norm() < kRelinearizeRad)) {
-      if (treatment.schmidt && !(pull.chi_square < kMaxPull)) return {};
-      state.Retract(covariance.Update(std::move(innovation)));
+    if (round == kLandmarkUpdate.max_linearizations ||
+        (step.head<3>().norm() < kLandmarkUpdate.relinearize_m &&
+         step.tail<3>().norm() < kLandmarkUpdate.relinearize_rad)) {
+      if (treatment.schmidt && !(pull.chi_square < kLandmarkUpdate.max_pull))
+        return {};
+      core.Apply(std::move(innovation));
       return indices;
     }
     pose_moved = pull.correction;
-    applied = covariance.Correction(innovation);
+    applied = core.covariance().Correction(innovation);
     moved = state;
     moved.Retract(applied);
   }

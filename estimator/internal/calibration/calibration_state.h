@@ -1,0 +1,48 @@
+// A part of the rig that the filter estimates. To add one, write a file beside
+// this one, and name its function below and in StateBlocks' constructor.
+#pragma once
+
+#include <Eigen/Core>
+#include <memory>
+#include <string>
+
+#include "estimator/options.h"
+#include "sensors/rig.h"
+
+namespace pilotage {
+
+// A point's projection, as far as a camera's calibration needs to know it.
+struct ProjectedPoint {
+  const RigCamera& camera;
+  Eigen::Vector3d offset_in_imu;  // From the camera to the point.
+  Eigen::Matrix<double, 2, 3> d_pixel_d_offset;
+};
+
+class CalibrationState {
+ public:
+  using PixelJacobian = Eigen::Ref<Eigen::Matrix<double, 2, Eigen::Dynamic>>;
+
+  virtual ~CalibrationState() = default;
+
+  virtual std::string name() const = 0;
+  // About the declared rig. With zeros the part is held, and gets no block.
+  virtual Eigen::MatrixXd Prior(const Rig& rig,
+                                const FilterOptions& options) const = 0;
+
+  // The part's numbers, as checkpoints hold them.
+  virtual Eigen::VectorXd Value(const Rig& rig) const = 0;
+  virtual void SetValue(const Eigen::VectorXd& value, Rig& rig) const = 0;
+  virtual void Retract(const Eigen::VectorXd& error, Rig& rig) const {
+    SetValue(Value(rig) + error, rig);
+  }
+  virtual Eigen::VectorXd Error(const Rig& to, const Rig& from) const {
+    return Value(to) - Value(from);
+  }
+
+  // How its error moves a pixel, for a part of a camera.
+  virtual void MovePixel(const ProjectedPoint&, PixelJacobian) const {}
+};
+
+std::unique_ptr<CalibrationState> MakeExtrinsicsState(int camera);
+
+}  // namespace pilotage
