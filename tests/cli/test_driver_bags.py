@@ -132,7 +132,7 @@ def convert_as_told(pilotage, path, calibration):
 
 
 @pytest.mark.parametrize("name, kind", [("a.bag", "CompressedImage"),
-                                        ("a.mcap", "CompressedVideo")])
+                                        ("a.mcap", "CompressedVideo"), ("a.mcap", "FFMPEGPacket")])
 def test_the_command_for_a_bag_of_video_works(name, kind, pilotage, small, dump, tmp_path):
     delimiter = b"\0\0\0\1\x09"
     packets = encode_ramp("-x264-params", "aud=1", "-f", "h264", "-").split(delimiter)[1:]

@@ -44,7 +44,7 @@ def text_seeds(recording):
             f"projection_parameters: {{{LENS}}}\n"],
         "calibration_xml": [
             '<?xml version="1.0"?><s><image_size>8 8</image_size><a><_>"b c"</_></a><camera_matrix>'
-            "<data>9. 0 4 0 9 4 0 0 1</data></camera_matrix><dist_coeffs>0 0 0 0</dist_coeffs></s>"],
+            "<data>9. 0 4 0 9 4 0 0 1</data></camera_matrix><D>0 0 0 0</D></s>"],
         "colmap_text": [f"3 RADIAL 64 48 50 32 24 0.1 0.2\n{CUT}# a\n9 0 0 0 1 1 2 3 3 b c.jpg\n"
                         f"0.5 2 -1 4 5 40\n{CUT}40 1 2 3 4 5 6 0.5 9 1\n"],
         "frames": [table("cam0") + CUT + table("cam1")],

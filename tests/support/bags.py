@@ -27,7 +27,7 @@ from node import run_node
 class Message:
     topic: str
     time_ns: int
-    type: str  # Imu, Image, CompressedImage, CameraInfo, TFMessage or CompressedVideo.
+    type: str  # Without its package: any that `cdr` writes.
     fields: dict
     frame: str = "sensor_x"
 
@@ -149,6 +149,12 @@ def cdr(message, order="<"):
     elif message.type == "CompressedVideo":
         put_bytes(fields["data"])
         put_bytes(fields["format"].encode() + b"\0")
+    elif message.type == "FFMPEGPacket":
+        put("I", 48, 32)
+        put_bytes(fields["format"].encode() + b"\0")
+        put("Q", 7)
+        put("B", 1, 0)
+        put_bytes(fields["data"])
     elif message.type == "Imu":
         put("d", *[0] * 13, *fields["gyro"], *[0] * 9, *fields["accel"], *[0] * 9)
     elif message.type == "Image":
@@ -184,7 +190,8 @@ def pack_file(path):
 
 
 def topics_of(messages):
-    packages = {"TFMessage": "tf2_msgs", "CompressedVideo": "foxglove_msgs"}
+    packages = {"TFMessage": "tf2_msgs", "CompressedVideo": "foxglove_msgs",
+                "FFMPEGPacket": "ffmpeg_image_transport_msgs"}
     types = {m.topic: f"{packages.get(m.type, 'sensor_msgs')}/msg/{m.type}" for m in messages}
     return {topic: (index + 1, kind) for index, (topic, kind) in enumerate(types.items())}
 

@@ -81,7 +81,8 @@ const char* VideoCodecName(VideoCodec codec) {
 
 bool MayHoldVideo(const BagTopic& topic) {
   return HasMessageType(topic, "sensor_msgs/CompressedImage") ||
-         HasMessageType(topic, "foxglove_msgs/CompressedVideo");
+         HasMessageType(topic, "foxglove_msgs/CompressedVideo") ||
+ HasMessageType(topic, "ffmpeg_image_transport_msgs/FFMPEGPacket");
 }
 
 std::optional<VideoPacket> ParseVideoMessage(const BagTopic& topic,
@@ -93,6 +94,14 @@ std::optional<VideoPacket> ParseVideoMessage(const BagTopic& topic,
     packet.time_ns = reader.StampAndFrame();
     packet.data = reader.Bytes();
     format = reader.Text();
+  } else if (topic.type.ends_with("FFMPEGPacket")) {
+    packet.time_ns = reader.Header();
+    reader.Read<int32_t>();  // The width and the height.
+    reader.Read<int32_t>();
+    format = reader.Text();
+    reader.Read<uint64_t>();  // The encoder's time, its flags, and byte order.
+    reader.Read<uint16_t>();
+    packet.data = reader.Bytes();
   } else {
     packet.time_ns = reader.Header();
     format = reader.Text();
