@@ -40,14 +40,16 @@ bool IsJumpForward(const std::deque<ImuSample>& held,
 }  // namespace
 
 Warning ClockStepWarning(double step_s) {
+  const std::string step =
+      step_s < 0 ? absl::StrFormat("the clock was set back by %.3f s", -step_s)
+                 : absl::StrFormat(
+                       "the clock was set forward by %.0f s, or the sensors "
+                       "paused for so long",
+                       step_s);
   return {"clock_stepped",
-          absl::StrFormat(
-              step_s < 0 ? "the clock was set back by %.3f s%s"
-                         : "the clock was set forward by %.0f s, or the "
-                           "sensors paused for so long%s",
-              std::abs(step_s),
+          step +
               "; stamp with a monotonic clock, or start the drivers after "
-              "the time is set")};
+              "the time is set"};
 }
 
 int64_t Timeline::TimeIn(const Epoch& epoch, int64_t stamp_ns) {
