@@ -1,6 +1,6 @@
 find_package(CLI11 REQUIRED)
 
-add_executable(pilotage command.cc main.cc output.cc)
+add_executable(pilotage command.cc main.cc output.cc settings.cc)
 set_source_files_properties(command.cc PROPERTIES
   COMPILE_DEFINITIONS PILOTAGE_VERSION="${PROJECT_VERSION}")
 set_target_properties(pilotage PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

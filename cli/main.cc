@@ -1,6 +1,7 @@
 #include "absl/synchronization/mutex.h"
 #include "cli/command.h"
 #include "cli/commands.h"
+#include "cli/settings.h"
 
 int main(int argc, char** argv) {
   // Debian's Abseil records the order of all of gRPC's locks unless told not
@@ -14,6 +15,7 @@ int main(int argc, char** argv) {
     pilotage::AddMapBuildCommands(map);
     pilotage::AddMapAdminCommands(map);
     pilotage::AddDeploymentCommands(root);
+    pilotage::AddSettingsCommand(root);
     pilotage::AddCheckCommand(root);
     pilotage::AddEvaluateCommands(root);
   });

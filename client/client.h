@@ -52,6 +52,9 @@ struct ClientOptions {
   std::function<void(const Estimate&)> on_estimate;
   std::function<void(const Warning&)> on_warning;
 
+  // As `pilotage settings` lists them: {{"max_tracks", "100"}}.
+  std::map<std::string, std::string> settings;
+
   absl::Status Validate() const;
 };
 

@@ -49,10 +49,11 @@ absl::Status CheckUplinkFrame(const Frame& frame, const Rig& rig) {
 
 }  // namespace
 
-ThinUplink::ThinUplink(const Rig& rig, double max_bits_per_s)
+ThinUplink::ThinUplink(const Rig& rig, double max_bits_per_s, int max_tracks)
     : rig_(rig),
       max_bytes_per_s_(max_bits_per_s / 8),
-      front_end_(rig, {.max_search_features = kUplinkSearchFeatures}) {}
+      front_end_(rig, {.max_tracks = max_tracks,
+                       .max_search_features = kUplinkSearchFeatures}) {}
 
 void ThinUplink::AddImu(const ImuSample& sample) {
   const std::lock_guard lock(mutex_);

@@ -17,9 +17,13 @@ namespace pilotage {
 // through Convert on its way to Client::AddFrame.
 class ThinUplink {
  public:
+  static constexpr double kDefaultBitsPerS = 900'000;
+
   // The rig must be valid. Features are rationed, so that with the tracks and
-  // the IMU they stay under `max_bits_per_s` over a few seconds.
-  explicit ThinUplink(const Rig& rig, double max_bits_per_s = 900'000);
+  // the IMU they stay under `max_bits_per_s` over a few seconds. The
+  // tracking is done here, so the setting max_tracks is given here too.
+  explicit ThinUplink(const Rig& rig, double max_bits_per_s = kDefaultBitsPerS,
+                      int max_tracks = FrontEndOptions().max_tracks);
 
   void AddImu(const ImuSample& sample);
   void AddEstimate(const Estimate& estimate);

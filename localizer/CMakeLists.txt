@@ -9,6 +9,8 @@ pilotage_library(localizer
     internal/query_planner.cc
     internal/recent_frames.cc
     internal/relocalizer.cc
+    settings.cc
     localizer.cc
+    settings.cc
   PUBLIC pilotage::estimator pilotage::vision)
 add_subdirectory(diagnosis)

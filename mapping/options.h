@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <map>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,7 @@ struct BuildOptions {
   // places the keyframes.
   std::vector<StampedPose> poses;
   PoseAccuracy pose_accuracy;
+  std::map<std::string, std::string> settings;  // The odometry's, by name.
   // Ties a map without poses to site coordinates, whose z axis points up.
   std::vector<SurveyedPosition> survey;
   BuildProgress progress = [](const std::string&, double) {};

@@ -33,11 +33,12 @@ std::string RobotNameOf(const std::string& recording) {
 
 class RecordingPlayer {
  public:
-  RecordingPlayer(const RecordingRun& run, Recording& recording, RunFiles files)
+  RecordingPlayer(const RecordingRun& run, Recording& recording, RunFiles files,
+                  const LocalizerOptions& options)
       : run_(run),
         recording_(recording),
         files_(std::move(files)),
-        uplink_(run.uplink, recording) {}
+        uplink_(run.uplink, recording, options.front_end) {}
 
   absl::Status ReadInputs();
   absl::Status Connect();
@@ -93,7 +94,8 @@ absl::Status RecordingPlayer::Connect() {
             uplink_.AddEstimate(estimate);
             files_.Add(estimate, timer_.NoteAnswered(estimate.frame_time_ns));
           },
-      .on_warning = [&summary](const Warning& w) { summary.AddWarning(w); }};
+      .on_warning = [&summary](const Warning& w) { summary.AddWarning(w); },
+      .settings = run_.settings};
   if (run_.server) {
     options.connection = *run_.server;
     PILOTAGE_ASSIGN_OR_RETURN(client_, Client::Create(std::move(options)));
@@ -214,6 +216,8 @@ absl::StatusOr<RunSummary> RecordingPlayer::Conclude(absl::Status outcome) {
 }  // namespace
 
 absl::StatusOr<RunSummary> PlayRecording(const RecordingRun& run) {
+  LocalizerOptions options;
+  PILOTAGE_RETURN_IF_ERROR(ApplySettings(run.settings, options));
   PILOTAGE_ASSIGN_OR_RETURN(
       const std::unique_ptr<Recording> recording,
       Recording::Open(run.recording,
@@ -221,7 +225,7 @@ absl::StatusOr<RunSummary> PlayRecording(const RecordingRun& run) {
                        .require_imu = true,
                        .mask_files = run.mask_files}));
   PILOTAGE_ASSIGN_OR_RETURN(RunFiles files, RunFiles::Create(run.out));
-  RecordingPlayer player(run, *recording, std::move(files));
+  RecordingPlayer player(run, *recording, std::move(files), options);
   PILOTAGE_RETURN_IF_ERROR(player.ReadInputs());
   PILOTAGE_RETURN_IF_ERROR(player.Connect());
   return player.Conclude(player.Stream());

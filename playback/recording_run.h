@@ -7,6 +7,7 @@
 
 #include "absl/status/statusor.h"
 #include "client/connection.h"
+#include "localizer/settings.h"
 #include "mapstore/map_info.h"
 #include "playback/control.h"
 #include "playback/run_files.h"
@@ -30,6 +31,7 @@ struct RecordingRun {
 
   std::string robot;  // Empty gives the recording's name.
   std::string filter = "msoc-s-ikf";
+  Settings settings;
   UplinkKind uplink = UplinkKind::kRecorded;
   bool realtime = false;
   std::optional<UncertainPose> hint;

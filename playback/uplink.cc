@@ -33,10 +33,12 @@ absl::StatusOr<UplinkKind> ParseUplinkKind(const std::string& name) {
       "--uplink is \"", name, "\"; need recorded, raw, jpeg or features"));
 }
 
-Uplink::Uplink(UplinkKind kind, const Recording& recording)
+Uplink::Uplink(UplinkKind kind, const Recording& recording,
+               const FrontEndOptions& front_end)
     : kind_(kind), recording_(recording) {
   if (kind == UplinkKind::kFeatures && recording.has_images()) {
-    thin_.emplace(recording.rig());
+    thin_.emplace(recording.rig(), ThinUplink::kDefaultBitsPerS,
+                  front_end.max_tracks);
   }
 }
 

@@ -33,7 +33,8 @@ struct PackedFrame {
 class Uplink {
  public:
   // `recording` must outlive it.
-  Uplink(UplinkKind kind, const Recording& recording);
+  Uplink(UplinkKind kind, const Recording& recording,
+         const FrontEndOptions& front_end = {});
 
   void AddImu(const ImuSample& sample);
   void AddEstimate(const Estimate& estimate);  // From any thread.

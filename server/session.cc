@@ -7,6 +7,7 @@
 #include "client/wire.h"
 #include "localizer/cpu_clock.h"
 #include "localizer/fault_log.h"
+#include "localizer/settings.h"
 #include "pilotage/v1/fleet.pb.h"
 #include "proto/convert.h"
 #include "sensors/status_macros.h"
@@ -76,6 +77,8 @@ absl::Status Session::Start(const v1::Hello& hello,
   id_ = hello.session_id() != 0 ? hello.session_id() : RandomId();
 
   LocalizerOptions options;
+  PILOTAGE_RETURN_IF_ERROR(ApplySettings(
+      {hello.settings().begin(), hello.settings().end()}, options));
   if (!hello.filter().empty()) {
     PILOTAGE_ASSIGN_OR_RETURN(options.filter.kind,
                               ParseFilterKind(hello.filter()));

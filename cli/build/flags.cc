@@ -5,6 +5,7 @@
 #include "absl/strings/str_split.h"
 #include "cli/admin/map_text.h"
 #include "cli/output.h"
+#include "cli/settings.h"
 #include "formats/trajectory.h"
 #include "geometry/rotation.h"
 #include "sensors/status_macros.h"
@@ -31,6 +32,12 @@ void GivenPoseFlags::AddTo(Command& command) {
               "their errors are independent")
       .Option("--calib", &calibration,
               "A Kalibr or EuRoC calibration file; may be repeated");
+}
+
+void GivenPoseFlags::AddSettingsTo(Command& command) {
+  command.Option(
+      "--settings", &settings,
+      "A file of settings, for the odometry of a build without --poses");
 }
 
 absl::StatusOr<std::vector<StampedPose>> GivenPoseFlags::ReadPoses() const {
@@ -70,6 +77,7 @@ absl::StatusOr<BuildOptions> GivenPoseFlags::ToBuildOptions() const {
   BuildOptions options{.calibration_files = calibration};
   PILOTAGE_ASSIGN_OR_RETURN(const auto accuracy, Accuracy());
   options.pose_accuracy = accuracy.value_or(PoseAccuracy());
+  PILOTAGE_ASSIGN_OR_RETURN(options.settings, ReadSettingsFlag(settings));
   PILOTAGE_ASSIGN_OR_RETURN(options.poses, ReadPoses());
   return options;
 }

@@ -20,8 +20,10 @@ struct GivenPoseFlags {
   std::string sigma;
   double correlation = PoseAccuracy().common_share;
   std::vector<std::string> calibration;
+  std::string settings;
 
   void AddTo(Command& command);
+  void AddSettingsTo(Command& command);  // For those that run odometry.
 
   // Empty without --poses; a file without any is an error.
   absl::StatusOr<std::vector<StampedPose>> ReadPoses() const;

@@ -48,6 +48,7 @@ void AddMapBuildCommand(Command& map) {
               "Rows of \"time x y z sigma\": where the IMU was, in site "
               "coordinates with z up");
   flags->given.AddTo(command);
+  flags->given.AddSettingsTo(command);
   flags->publish.AddTo(command);
   command.Run([flags] { return RunMapBuild(*flags); });
 }

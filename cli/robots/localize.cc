@@ -11,6 +11,7 @@
 #include "cli/output.h"
 #include "cli/robots/commands.h"
 #include "cli/robots/stop_signal.h"
+#include "cli/settings.h"
 #include "estimator/options.h"
 #include "formats/mask.h"
 #include "playback/recording_run.h"
@@ -24,6 +25,7 @@ struct LocalizeArguments {
   WhereFlags where;
   std::string map;
   std::string uplink = "recorded";
+  std::string settings_file;
   std::string hint;
   std::string hint_sigma = "1,20";
   bool json = false;
@@ -79,6 +81,8 @@ absl::Status CheckLocalizeUsage(const LocalizeArguments& arguments) {
 absl::StatusOr<RecordingRun> ResolveRun(const LocalizeArguments& arguments) {
   PILOTAGE_RETURN_IF_ERROR(CheckLocalizeUsage(arguments));
   RecordingRun run = arguments.run;
+  PILOTAGE_ASSIGN_OR_RETURN(run.settings,
+                            ReadSettingsFlag(arguments.settings_file));
   PILOTAGE_ASSIGN_OR_RETURN(run.uplink, ParseUplinkKind(arguments.uplink));
   if (!arguments.map.empty()) {
     PILOTAGE_ASSIGN_OR_RETURN(run.map, ParseMapRef(arguments.map));
@@ -168,6 +172,7 @@ void AddLocalizeCommand(Command& root) {
       .Option("--calib", &run.calibration_files,
               "A calibration file, in place of the recording's own.")
       .Option("--mask", &run.mask_files, kMaskHelp)
+      .Option("--settings", &arguments->settings_file, kSettingsHelp)
       .Option("--matches", &run.matches_file,
               "Your own matches with the map's keyframes.")
       .Option("--filter", &run.filter,

@@ -129,6 +129,8 @@ v1::SessionRequest Exchange::Begin() {
   hello->set_robot(options_.robot);
   ToProto(options_.rig, hello->mutable_rig());
   hello->set_filter(options_.filter);
+  hello->mutable_settings()->insert(options_.settings.begin(),
+                                    options_.settings.end());
   hello->set_replay(options_.replay);
   hello->set_session_id(session_id_);
   const std::lock_guard lock(mutex_);

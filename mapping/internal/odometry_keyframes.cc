@@ -6,6 +6,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "localizer/localizer.h"
+#include "localizer/settings.h"
 #include "mapping/internal/keyframe_selection.h"
 #include "mapping/internal/run_links.h"
 #include "mapping/internal/stamp_spans.h"
@@ -29,7 +30,8 @@ constexpr int kLeastRunKeyframes = 4;
 // its times are steady.
 class KeyframeOdometry {
  public:
-  explicit KeyframeOdometry(const Rig& rig) : rig_(rig) {}
+  KeyframeOdometry(const Rig& rig, const LocalizerOptions& options)
+      : rig_(rig), options_(options) {}
 
   absl::Status AddImu(const ImuSample& sample) {
     PILOTAGE_RETURN_IF_ERROR(AdvanceTo(sample.time_ns));
@@ -80,7 +82,8 @@ class KeyframeOdometry {
       Flush();
     }
     if (localizer_) return absl::OkStatus();
-    PILOTAGE_ASSIGN_OR_RETURN(localizer_, Localizer::Create(rig_, {}, nullptr));
+    PILOTAGE_ASSIGN_OR_RETURN(localizer_,
+                              Localizer::Create(rig_, options_, nullptr));
     return absl::OkStatus();
   }
 
@@ -154,6 +157,7 @@ class KeyframeOdometry {
   }
 
   const Rig& rig_;
+  const LocalizerOptions options_;
   std::unique_ptr<Localizer> localizer_;
   int64_t last_ns_ = 0;
   std::deque<WaitingFrame> waiting_;
@@ -187,7 +191,9 @@ absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
   PILOTAGE_ASSIGN_OR_RETURN(const std::unique_ptr<Recording> recording,
                             OpenForMapping(path, options));
   const Rig& rig = recording->rig();
-  KeyframeOdometry odometry(rig);
+  LocalizerOptions localizer_options;
+  PILOTAGE_RETURN_IF_ERROR(ApplySettings(options.settings, localizer_options));
+  KeyframeOdometry odometry(rig, localizer_options);
   std::vector<ImuSample> samples;
   StampSpans spans;
   const auto take = [&](Measurement measurement, int64_t steady_ns) {

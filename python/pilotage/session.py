@@ -6,7 +6,7 @@ import random
 import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import grpc
@@ -50,7 +50,8 @@ class Session:
 
     def __init__(self, connection: Connection, rig: Rig, *, robot: str = "", map: str = "",
                  map_version: int = 0, replay: bool = False, retry_for_s: float = 30,
-                 on_warning: Callable[[Notice], None] = _log_warning) -> None:
+                 on_warning: Callable[[Notice], None] = _log_warning,
+                 settings: Mapping[str, float | str] | None = None) -> None:
         self.reconnects = 0
         self.dropped_frames = 0
         self._connection = connection
@@ -58,7 +59,8 @@ class Session:
         self._on_warning = on_warning
         self._hello = session_pb2.Hello(
             robot=robot, rig=rig.to_message(), map={"name": map, "version": map_version},
-            replay=replay, session_id=secrets.randbits(63) + 1)
+            replay=replay, session_id=secrets.randbits(63) + 1,
+            settings={name: str(value) for name, value in (settings or {}).items()})
         self._changed = threading.Condition()
         self._outbox = Outbox(replay)
         self._unanswered: collections.deque[int] = collections.deque()

@@ -10,6 +10,7 @@
 #include "formats/files.h"
 #include "formats/matches.h"
 #include "formats/recording.h"
+#include "formats/settings_file.h"
 #include "formats/trajectory.h"
 #include "sensors/status_macros.h"
 
@@ -165,6 +166,14 @@ absl::Status Dump(std::string_view kind, const std::filesystem::path& path,
   if (kind == "poses") return DumpRows(ReadPosesCsv(path), sink);
   if (kind == "surveyed") return DumpRows(ReadSurveyedPositions(path), sink);
   if (kind == "matches") return DumpRows(ReadMatches(path), sink);
+  if (kind == "settings") {
+    return ReadSettingsFile(path,
+                            [&](const auto& name, const auto& value) {
+                              sink(name + " " + value);
+                              return absl::OkStatus();
+                            })
+        .status();
+  }
   if (kind != "image") return absl::UnimplementedError("unknown kind");
   PILOTAGE_ASSIGN_OR_RETURN(const Image image, ReadImageFile(path));
   sink(Text(image));

@@ -52,6 +52,7 @@ const FuzzTarget& FuzzTargetNamed(const std::string& name) {
       {"mcap", {"recording", "file.mcap", {"file.mcap"}}},
       {"poses", {"poses", "file", {"file"}}},
       {"ros1", {"recording", "file.bag", {"file.bag"}}},
+      {"settings", {"settings", "file", {"file"}}},
       {"sqlite", {"recording", "file.db3", {"file.db3"}}},
       {"surveyed", {"surveyed", "file", {"file"}}},
       {"tracks",

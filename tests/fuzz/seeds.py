@@ -52,6 +52,7 @@ def text_seeds(recording):
                 "Title\nt [s];gx;gy;gz;ax (g);ay;az\n1,5E+3;0;−1;\"2\";1 000,5;0;(3)\n"],
         "matches": ["2000000000.png 7.5 1\n1 2 3 4 5 6 7.5\n1.0 7.5 0\n"],
         "poses": [f"{header}\n1,LOST{',' * 43}\n2,LOCALIZED,1,2,3,0,0,0,1{',1e-3' * 36}\n"],
+        "settings": ["# a\nMax_Tracks: 1e2\npixel_sigma: 1,5\n", '{"a": "b"}'],
         "surveyed": ["time x y z sigma [mm]\n1.5 2 3 4 20\n"],
         "tracks": [tracks + CUT + tracks],
         "trajectory": ["# t x y z qx qy qz qw\n1403638536.57783 1 2 3 0.6 0 0 0.8\n",

@@ -108,6 +108,19 @@ def test_tracks_serve_in_place_of_images(client, server, drive):
     assert last.tracks == 100 and last.status is client.Status.ODOMETRY
 
 
+def test_settings_reach_the_server(client, server, drive):
+    with client.Connection(server.address) as connection:
+        with client.Session(connection, drive.rig, replay=True,
+                            settings={"max_tracks": 50}) as session:
+            drive.play(session, range(30))
+            session.finish()
+            assert 30 < max(estimate.tracks for estimate in session.estimates()) <= 50
+        with client.Session(connection, drive.rig, settings={"max_tracks": 10**6}) as session, \
+                pytest.raises(client.PilotageError, match="from 50 to 400"):
+            drive.play(session, range(1))
+            session.finish()
+
+
 def test_it_resumes_when_the_server_is_killed(client, server, drive):
     warnings, estimates = [], []
     with client.Connection(server.address) as connection, client.Session(

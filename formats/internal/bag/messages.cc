@@ -82,7 +82,7 @@ const char* VideoCodecName(VideoCodec codec) {
 bool MayHoldVideo(const BagTopic& topic) {
   return HasMessageType(topic, "sensor_msgs/CompressedImage") ||
          HasMessageType(topic, "foxglove_msgs/CompressedVideo") ||
- HasMessageType(topic, "ffmpeg_image_transport_msgs/FFMPEGPacket");
+         HasMessageType(topic, "ffmpeg_image_transport_msgs/FFMPEGPacket");
 }
 
 std::optional<VideoPacket> ParseVideoMessage(const BagTopic& topic,
