@@ -4,9 +4,12 @@ pilotage_library(estimator
     imu_history.cc
     initializer.cc
     internal/calibration/extrinsics.cc
+    internal/calibration/imu_intrinsics.cc
+    internal/calibration/optics.cc
     internal/dense.cc
     internal/feature_database.cc
     internal/filter_core.cc
+    internal/noise_floor.cc
     internal/product_kernel.cc
     internal/propagation.cc
     internal/reprojection.cc

@@ -7,6 +7,7 @@
 #include "estimator/internal/updaters/slam_feature_updater.h"
 #include "estimator/internal/updaters/zero_velocity_updater.h"
 #include "sensors/status_macros.h"
+#include "sensors/time.h"
 
 namespace pilotage {
 namespace {
@@ -14,6 +15,9 @@ namespace {
 // The prior of the map transform about its first fix. Variances from 1 to 10^4
 // all leave the first update to decide.
 const Matrix6d kPlacementPrior = PoseCovariance(3, 1);
+
+// Crystals differ by 1e-4 at most, but NTP slews a clock by up to this.
+constexpr double kClockDriftSigma = 5e-4;
 
 // Of the block `lasting`, about the start.
 Eigen::MatrixXd StartCovariance(const State& state,
@@ -27,14 +31,24 @@ Eigen::MatrixXd StartCovariance(const State& state,
   };
   of(at.pose.Through(at.biases)) = of_imu;
   of(at.motion) = Sandwich(state.PlainFromError(-1), of(at.motion));
-  of(at.time_offset)
-      .fill(std::pow(
-          state.rig.time_offset_sigma_s.value_or(options.time_offset_sigma_s),
-          2));
+  const double offset_sigma_s =
+      state.rig.time_offset_sigma_s.value_or(options.time_offset_sigma_s);
+  of(at.time_offset).fill(std::pow(offset_sigma_s, 2));
+  if (offset_sigma_s > 0 && options.estimate_intrinsics) {
+    of(at.clock_drift).fill(std::pow(kClockDriftSigma, 2));
+  }
   for (const StateBlocks::Part& part : at.calibration) {
     of(part.block) = part.model->Prior(state.rig, options);
   }
-  return prior;
+  // The start's biases are what the IMU reads too much at rest, whether by its
+  // offset or by its scale.
+  Vector6d at_rest;
+  at_rest << state.imu.gyro_bias,
+      state.imu.accel_bias +
+          state.imu.rotation.conjugate() * Eigen::Vector3d(0, 0, kGravity);
+  Eigen::MatrixXd mix = Eigen::MatrixXd::Identity(prior.rows(), prior.cols());
+  mix(at.biases.range(), at.imu.range()) = ReadingJacobian(state, at_rest);
+  return Sandwich(mix, prior);
 }
 
 FilterCore StartCore(const Rig& rig, const FilterOptions& options,
@@ -93,8 +107,9 @@ void Filter::Updaters::UseDueTracks(FilterCore& core, int frames_ahead,
     if (fit->has_depth && segment.is_long)
       candidates.push_back({&segment, *std::move(fit)});
   }
-  // While the map holds the pose, only lasting ones are worth their cost.
-  if (!map_.steady() || !slam_.AreShortLived(msckf_.noise_ratio())) {
+  // A track that drifts says more in MSCKF updates, which weigh it by its
+  // noise.
+  if (!slam_.AreShortLived(msckf_.noise_ratio())) {
     slam_.Initialize(core, tracks_, std::move(candidates));
   }
   for (TrackSegment& segment : segments)
@@ -138,7 +153,8 @@ UpdateReport Filter::Updaters::Update(FilterCore& core, bool use_all) {
 
 Filter::Filter(const Rig& rig, const FilterOptions& options,
                const FilterStart& start)
-    : core_(std::make_unique<FilterCore>(StartCore(rig, options, start))),
+    : declared_(rig),
+      core_(std::make_unique<FilterCore>(StartCore(rig, options, start))),
       updaters_(std::make_unique<Updaters>(options, start.time_ns)) {}
 
 Filter::~Filter() = default;
@@ -149,7 +165,13 @@ void Filter::Propagate(const ImuHistory& imu, int64_t time_ns) {
 
 void Filter::Observe(int64_t frame,
                      std::span<const FeatureObservation> observations) {
-  core_->AddClone(frame);
+  Observe(frame, observations, 0);
+}
+
+void Filter::Observe(int64_t frame,
+                     std::span<const FeatureObservation> observations,
+                     double time_sigma_s) {
+  core_->AddClone(frame, time_sigma_s);
   std::vector<FeatureObservation> complete(observations.begin(),
                                            observations.end());
   for (FeatureObservation& seen : complete) {
@@ -245,6 +267,33 @@ UncertainPose Filter::MapFromCam() const {
   return {body.pose * imu_from_cam,
           Sandwich(ShiftError(body.pose.rotation * imu_from_cam.translation),
                    body.covariance)};
+}
+
+Rig Filter::Calibration() const {
+  const StateBlocks& at = core_->blocks();
+  const Eigen::VectorXd sigmas =
+      core_->Covariance(at.lasting).diagonal().cwiseMax(0).cwiseSqrt();
+  Rig estimated = rig();
+  estimated.time_offset_ns += ToNanoseconds(time_offset_s());
+  estimated.time_offset_sigma_s = sigmas[at.time_offset.offset];
+  for (const StateBlocks::Part& part : at.calibration) {
+    part.model->SetSigma(sigmas(part.block.range()), estimated);
+  }
+  for (RigCamera& camera : estimated.cameras) camera.mask = nullptr;
+  return estimated;
+}
+
+std::vector<Warning> Filter::CalibrationFaults() const {
+  std::vector<Warning> faults;
+  for (const StateBlocks::Part& part : core_->blocks().calibration) {
+    const double chi_square =
+        Mahalanobis(part.model->Prior(declared_, updaters_->options()),
+                    part.model->Error(rig(), declared_));
+    if (chi_square > ChiSquareGate(part.block.size, kOneInAMillion)) {
+      faults.push_back(part.model->Fault());
+    }
+  }
+  return faults;
 }
 
 std::vector<double> Filter::Save() const { return SaveState(*core_); }

@@ -42,6 +42,12 @@ struct UpdateReport {
   // Whether so many have been followed for so long that the next answer is
   // unlikely to change much.
   bool steady = false;
+  int landmarks_rejected = 0;
+  // Chi-squares: of the innovations of the landmarks that were used, and of the
+  // correction that they made to the pose, which has six degrees of freedom.
+  double landmark_chi_square = 0;
+  int landmark_degrees = 0;
+  double pull_chi_square = 0;
 };
 
 class FilterCore;
@@ -59,6 +65,9 @@ class Filter {
   // Adds the present pose to the window, under the name `frame`, with what the
   // cameras see. The window holds max_clones poses, and Update makes room.
   void Observe(int64_t frame, std::span<const FeatureObservation> observations);
+  // The same, for an image whose time is known only to this sigma.
+  void Observe(int64_t frame, std::span<const FeatureObservation> observations,
+               double time_sigma_s);
 
   // Starts the map transform, or starts it again, from the first camera's pose
   // at a frame in the window. That pose is only where to linearize: the
@@ -104,6 +113,11 @@ class Filter {
   // The first camera's pose in the map.
   UncertainPose MapFromCam() const;
 
+  // The rig as estimated, with its sigmas and without its masks.
+  Rig Calibration() const;
+  // The parts of it that lie far outside their priors.
+  std::vector<Warning> CalibrationFaults() const;
+
   // The state and its covariance, without the window and the nuisance states.
   std::vector<double> Save() const;
   static absl::StatusOr<std::unique_ptr<Filter>> Load(
@@ -120,6 +134,7 @@ class Filter {
 
  private:
   class Updaters;
+  Rig declared_;
   std::unique_ptr<FilterCore> core_;
   std::unique_ptr<Updaters> updaters_;
 };

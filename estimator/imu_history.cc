@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "estimator/internal/noise_floor.h"
 #include "estimator/internal/work.h"
 #include "sensors/time.h"
 
@@ -11,35 +12,73 @@ namespace {
 // Sixteen seconds at 1 kHz. It bounds memory when no frames come.
 constexpr size_t kMaxImuSamples = 16'000;
 
-constexpr double kRoughnessMemoryS = 0.2;
+struct ImuNoiseTuning {
+  // Across a gap of length T the readings are taken to wander like a Brownian
+  // bridge of these intensities, whose integral has the variance of white noise
+  // of density^2 = intensity * T^2 / 12. They allow for a hand-held rig or a
+  // drone: 1 rad/s and 4 m/s^2 of change in a second.
+  double gap_gyro_intensity = 1;    // rad^2/s^3.
+  double gap_accel_intensity = 16;  // m^2/s^5.
+  // The noise floor is the mean of about so many readings, each a third of its
+  // span after the last. That follows a take-off within half a second, and
+  // leaves a sensor that is as noisy as stated below twice its variance.
+  int readings = 4;
+  double chance_factor = 2;
+};
+constexpr ImuNoiseTuning kImuNoise;
+
+Vector6d ForEachAxis(double gyro, double accel) {
+  return (Vector6d() << gyro, gyro, gyro, accel, accel, accel).finished();
+}
 
 }  // namespace
 
-void ImuHistory::Add(const ImuSample& sample) {
-  double gap_s = 0;
-  Eigen::Array2d roughness = Eigen::Array2d::Zero();
-  if (!samples_.empty()) {
+Vector6d WhiteNoise(const ImuStep& step, const ImuNoise& noise) {
+  const Vector6d stated =
+      ForEachAxis(noise.gyro_density, noise.accel_density).cwiseAbs2();
+  return stated + step.clipped +
+         (step.noise_floor - kImuNoise.chance_factor * stated).cwiseMax(0) +
+         step.gap_s * step.gap_s / 12 *
+             ForEachAxis(kImuNoise.gap_gyro_intensity,
+                         kImuNoise.gap_accel_intensity);
+}
+
+void ImuHistory::AddClipped(const ImuSample& sample, const Vector6d& clipped) {
+  Entry entry{sample, 0, Vector6d::Zero(), clipped};
+  if (samples_.empty()) {
+    measured_ns_ = sample.time_ns;
+  } else {
     const double dt = ToSeconds(sample.time_ns - last_ns());
     // Stamps jitter, and some drivers deliver in bursts.
     if (dt > std::max(0.02, 3.5 * period_s_) && (period_s_ > 0 || dt > 0.1)) {
-      gap_s = dt;
+      entry.gap_s = dt;
     }
     period_s_ += (period_s_ > 0 ? 0.02 : 1) * (std::min(dt, 0.05) - period_s_);
-    roughness = samples_.back().roughness;
+    entry.noise_floor = samples_.back().noise_floor;
   }
-  if (samples_.size() >= 2 && gap_s == 0 && !ends_a_gap()) {
-    // On three axes, white noise gives second differences 18 times its
-    // variance.
-    const ImuSample& one = samples_.back().sample;
-    const ImuSample& two = samples_[samples_.size() - 2].sample;
-    const Eigen::Array2d squares(
-        (sample.gyro - 2 * one.gyro + two.gyro).squaredNorm(),
-        (sample.accel - 2 * one.accel + two.accel).squaredNorm());
-    roughness +=
-        period_s_ / kRoughnessMemoryS * (squares * period_s_ / 18 - roughness);
-  }
-  samples_.push_back({sample, gap_s, roughness});
+  samples_.push_back(entry);
   if (samples_.size() > kMaxImuSamples) samples_.pop_front();
+  MeasureNoise();
+}
+
+void ImuHistory::MeasureNoise() {
+  const int64_t span_ns = ToNanoseconds(NoiseFloorSpan(period_s_));
+  if (last_ns() - measured_ns_ < span_ns / 3 ||
+      last_ns() - first_ns() < span_ns)
+    return;
+  measured_ns_ = last_ns();
+  std::vector<ImuSample> latest;
+  for (size_t i = FirstAfter(last_ns() - span_ns); i < samples_.size(); ++i) {
+    if (samples_[i].gap_s > 0) return;
+    latest.push_back(samples_[i].sample);
+  }
+  if (latest.size() < 3) return;
+  measurements_ = std::min(measurements_ + 1, kImuNoise.readings);
+  Vector6d& floor = samples_.back().noise_floor;
+  floor += (NoiseFloor(latest) - floor) / measurements_;
+  // The first reading also holds for the samples that it was taken from.
+  if (measurements_ > 1) return;
+  for (Entry& entry : samples_) entry.noise_floor = floor;
 }
 
 void ImuHistory::DropBefore(int64_t time_ns) {
@@ -111,8 +150,13 @@ std::vector<ImuStep> ImuHistory::Steps(int64_t from_ns, int64_t to_ns) const {
     const bool on_sample =
         next < samples_.size() && until_ns == samples_[next].sample.time_ns;
     const Entry& entry = samples_[std::min(next, samples_.size() - 1)];
-    steps.push_back({from, on_sample ? entry.sample : At(until_ns), gap_s,
-                     entry.roughness});
+    steps.push_back({from,
+                     on_sample ? entry.sample : At(until_ns),
+                     gap_s,
+                     {entry.noise_floor.head<3>().mean(),
+                      entry.noise_floor.tail<3>().mean()},
+                     entry.noise_floor,
+                     entry.clipped});
     next += on_sample ? 1 : 0;
     from = steps.back().to;
   }
@@ -131,8 +175,14 @@ Eigen::Vector3d ImuHistory::MeanForce(int64_t from_ns, int64_t to_ns) const {
 
 ImuState ImuHistory::Carry(ImuState state, int64_t from_ns,
                            int64_t to_ns) const {
+  return Carry(state, from_ns, to_ns, {});
+}
+
+ImuState ImuHistory::Carry(ImuState state, int64_t from_ns, int64_t to_ns,
+                           const ImuIntrinsics& intrinsics) const {
   for (const ImuStep& step : Steps(from_ns, to_ns)) {
-    state = Integrate(state, step.from, step.to);
+    state = Integrate(state, intrinsics.Correct(step.from),
+                      intrinsics.Correct(step.to));
   }
   return state;
 }

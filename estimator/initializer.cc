@@ -43,6 +43,12 @@ struct InitializerTuning {
   double speed_sigma = 10;
   double gyro_bias_sigma = 0.05;
   double accel_bias_sigma = 0.1;
+  // An uncalibrated accelerometer is off by more, up to this many m/s^2. That
+  // shows over some seconds, in which the rate of climb changes by less than
+  // this.
+  double max_offset = 1.5;
+  double offset_span_s = 3;
+  double climb_change = 1.2;
   // Without parallax nothing says how far the scene is. All tracks together are
   // drawn to 4 m, with a sigma as large as the inverse distance itself.
   double typical_inverse_range = 0.25;
@@ -140,14 +146,26 @@ StartProblem::StartProblem(const Rig& rig, const FilterOptions& options,
                    });
   tracks_.resize(std::min(tracks_.size(), kInit.max_tracks));
 
-  level_ = RotationBetween(
-      imu.MeanForce(frames.front().time_ns, frames.back().time_ns),
-      Eigen::Vector3d::UnitZ());
+  const Eigen::Vector3d force =
+      imu.MeanForce(frames.front().time_ns, frames.back().time_ns);
+  level_ = RotationBetween(force, Eigen::Vector3d::UnitZ());
+  // Over all the samples that there are, the mean force is 1 g, but for a
+  // change of the rate of climb. What else it lacks is an offset.
+  const int64_t since_ns =
+      std::max(imu.first_ns(),
+               frames.back().time_ns - ToNanoseconds(kInit.offset_span_s));
+  const double offset =
+      std::abs((rig.imu_intrinsics.accel *
+                imu.MeanForce(since_ns, frames.back().time_ns))
+                   .norm() -
+               kGravity) -
+      kInit.climb_change / ToSeconds(frames.back().time_ns - since_ns);
   Unknowns sigmas;
   sigmas << kInit.tilt_sigma, kInit.tilt_sigma,
       Eigen::Vector3d::Constant(kInit.speed_sigma),
       Eigen::Vector3d::Constant(kInit.gyro_bias_sigma),
-      Eigen::Vector3d::Constant(kInit.accel_bias_sigma),
+      Eigen::Vector3d::Constant(std::max(
+          kInit.accel_bias_sigma, std::min(offset, kInit.max_offset) / 2)),
       std::max(1e-6,
                rig.time_offset_sigma_s.value_or(options.time_offset_sigma_s));
   prior_weights_ = sigmas.cwiseAbs2().cwiseInverse();
@@ -168,7 +186,7 @@ std::vector<Pose> StartProblem::CameraPoses(const Unknowns& unknowns) const {
   for (size_t i = 0; i < frames_.size(); ++i) {
     if (i > 0) {
       state = imu_.Carry(state, frames_[i - 1].time_ns + offset_ns,
-                         frames_[i].time_ns + offset_ns);
+                         frames_[i].time_ns + offset_ns, rig_.imu_intrinsics);
     }
     for (const RigCamera& camera : rig_.cameras) {
       poses.push_back(state.pose() * camera.imu_from_cam);
@@ -356,7 +374,7 @@ StartAttempt FindStart(const Rig& rig, const FilterOptions& options,
   const Unknowns& found = guess.unknowns;
   if (normals.inliers < kInit.min_inlier_share * normals.observations ||
       found.segment<3>(5).norm() > 6 * kInit.gyro_bias_sigma ||
-      found.segment<3>(8).norm() > 10 * kInit.accel_bias_sigma) {
+      found.segment<3>(8).norm() > 10 / std::sqrt(problem.prior_weights()[8])) {
     return {{},
             "waiting for the camera and the IMU to agree; if this lasts, run "
             "`pilotage check` on a recording",

@@ -38,6 +38,10 @@ struct FilterOptions {
   int max_remembered_keyframes = 300;
   int max_remembered_landmarks = 500;
 
+  // Whether lenses, readout times, the IMU's scale and the drift of the time
+  // offset are estimated, from the rig's sigmas. If not, they are held.
+  bool estimate_intrinsics = true;
+
   absl::Status Validate() const;
 };
 

@@ -1,5 +1,6 @@
 pilotage_library(localizer
   SOURCES
+    internal/clock_fit.cc
     internal/frame_check.cc
     internal/imu_guard.cc
     internal/map_link.cc

@@ -27,6 +27,7 @@ struct PipelineTuning {
   // How far the IMU must reach past a frame while the time offset is unknown.
   double start_look_ahead_s = 0.04;
   double max_predicted_turn_s = 2;  // No track survives a longer pause.
+  double calibration_period_s = 1;
   // Nobody knows a pose as well as they say, and a window too small finds
   // nothing.
   double hint_slack_m = 0.2;
@@ -103,14 +104,16 @@ class Localizer::Impl {
                ? ToNanoseconds(navigator.filter()->time_offset_s())
                : 0;
   }
-  Estimate Process(Frame frame, int64_t time_ns);
+  Estimate Process(Frame frame, int64_t time_ns, FrameClock::Time exposure);
   void TrackImages(Frame& frame, int64_t time_ns, bool stereo);
   void AskMap(Frame& frame, int64_t time_ns);
+  void ReportCalibration(int64_t time_ns, bool is_last);
 
   std::unique_ptr<FrontEnd> front_end_;  // Made at the first image.
   int64_t frame_index_ = 0;
   std::optional<int64_t> tracked_ns_;
   std::optional<int64_t> window_ns_;
+  std::optional<int64_t> calibration_ns_;
 };
 
 void Localizer::Impl::Drain(bool all) {
@@ -124,17 +127,37 @@ void Localizer::Impl::Drain(bool all) {
       window_ns_.reset();
     }
     if (entry->time.in_order) {
-      last = Process(std::move(entry->frame), entry->time.time_ns);
+      last = Process(std::move(entry->frame), entry->time.time_ns,
+                     entry->exposure);
     } else {
       last.reason = "this frame's stamp is out of order; the last pose stands";
     }
     last.frame_time_ns = stamp_ns;
     if (all && queue.empty()) diagnosis.Finish();
+    ReportCalibration(entry->time.time_ns, all && queue.empty());
     for (const Warning& warning : diagnosis.TakeWarnings()) {
       faults.Note(warning.code, warning.message);
     }
     estimates.push_back(last);
     estimates.back().warnings = faults.TakeWarnings();
+  }
+}
+
+void Localizer::Impl::ReportCalibration(int64_t time_ns, bool is_last) {
+  last.calibration = nullptr;
+  if (navigator.filter() == nullptr ||
+      (!is_last && calibration_ns_ &&
+       std::abs(ToSeconds(time_ns - *calibration_ns_)) <
+           kPipeline.calibration_period_s)) {
+    return;
+  }
+  calibration_ns_ = time_ns;
+  auto estimated =
+      std::make_shared<const Rig>(navigator.filter()->Calibration());
+  if (estimated->Validate().ok()) last.calibration = std::move(estimated);
+  for (const Warning& fault : navigator.filter()->CalibrationFaults()) {
+    if (!faults.counts().contains(fault.code))
+      faults.Note(fault.code, fault.message);
   }
 }
 
@@ -157,7 +180,8 @@ void Localizer::Impl::TrackImages(Frame& frame, int64_t time_ns, bool stereo) {
           kPipeline.max_predicted_turn_s) {
     if (navigator.filter())
       turn.gyro_bias = navigator.filter()->imu().gyro_bias;
-    turn = queue.imu().Carry(turn, *tracked_ns_, time_ns);
+    turn = queue.imu().Carry(turn, *tracked_ns_, time_ns,
+                             navigator.rig().imu_intrinsics);
   }
   tracked_ns_ = time_ns;
   frame.tracks = front_end_->Track(frame.images, turn.rotation, stereo);
@@ -177,7 +201,8 @@ void Localizer::Impl::AskMap(Frame& frame, int64_t time_ns) {
   map->Ask(frame_index_, time_ns, std::move(query));
 }
 
-Estimate Localizer::Impl::Process(Frame frame, int64_t time_ns) {
+Estimate Localizer::Impl::Process(Frame frame, int64_t time_ns,
+                                  FrameClock::Time exposure) {
   Estimate estimate{.time_ns = frame.time_ns + rig.time_offset_ns};
   ++frame_index_;
   // Images that are all empty leave the frame to its own tracks.
@@ -191,13 +216,13 @@ Estimate Localizer::Impl::Process(Frame frame, int64_t time_ns) {
        (query_due && (frame.images.empty() || !frame.matches.empty())));
   TidyTracks(frame.tracks);
   if (has_images)
-    TrackImages(frame, time_ns + TimeOffsetNs(), /*stereo=*/in_window);
+    TrackImages(frame, exposure.time_ns + TimeOffsetNs(), /*stereo=*/in_window);
   estimate.tracks = static_cast<int>(
       std::ranges::count(frame.tracks, 0, &TrackPoint::camera));
 
   std::optional<StageTimer> timer(std::in_place, &times.filter_s);
   diagnosis.AddTracks(frame.time_ns, frame.tracks, frame.images);
-  if (navigator.Advance(queue.imu(), time_ns) && in_window) {
+  if (navigator.Advance(queue.imu(), time_ns, exposure) && in_window) {
     window_ns_ = time_ns;
     navigator.Observe(frame_index_, frame.tracks);
     timer.reset();

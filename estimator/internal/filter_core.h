@@ -29,7 +29,8 @@ class FilterCore {
   void Propagate(const ImuHistory& imu, int64_t time_ns);
 
   // The window is a ring of slots, and its oldest must be free before AddClone.
-  void AddClone(int64_t frame);
+  // The image was taken within `time_sigma_s` of the present time.
+  void AddClone(int64_t frame, double time_sigma_s = 0);
   void MarginalizeOldestClone();
   int CloneOfAge(int age) const;          // The slot; the newest is of age 0.
   int CloneOfFrame(int64_t frame) const;  // -1 when it has left the window.
@@ -62,10 +63,13 @@ class FilterCore {
   void AllowForForgottenKeyframes();
 
  private:
+  Vector6d NoiseInReadings(std::span<const ImuStep> steps);
+
   State state_;
   SchmidtCovariance covariance_;
   int64_t time_ns_;
-  Eigen::Vector3d gyro_ = Eigen::Vector3d::Zero();  // The reading at time_ns_.
+  Eigen::Vector3d rate_in_imu_ = Eigen::Vector3d::Zero();  // At time_ns_.
+  std::optional<Vector6d> steady_reading_;
   int newest_ = -1;
 };
 

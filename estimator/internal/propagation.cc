@@ -9,21 +9,6 @@
 namespace pilotage {
 namespace {
 
-struct PropagationTuning {
-  // Across a gap of length T the readings are taken to wander like a Brownian
-  // bridge of these intensities, whose integral has the variance of white noise
-  // of density^2 = intensity * T^2 / 12. They allow for a hand-held rig or a
-  // drone: 1 rad/s and 4 m/s^2 of change in a second.
-  double gap_gyro_intensity = 1;    // rad^2/s^3.
-  double gap_accel_intensity = 16;  // m^2/s^5.
-  // A calibration gives the noise at rest. Motors make the samples far rougher,
-  // and this part of that aliases into what the filter integrates. It stands in
-  // for the samples' spectrum.
-  double gyro_aliasing = 0.1;
-  double accel_aliasing = 0.5;
-};
-constexpr PropagationTuning kPropagation;
-
 using InputMatrix = Eigen::Matrix<double, Eigen::Dynamic, 6>;
 
 // The invariant error `remaining_s` later that a unit impulse in the
@@ -47,34 +32,13 @@ InputMatrix ImpulseResponse(const StateBlocks& at, const ImuState& imu,
   return response;
 }
 
-Vector6d PerAxis(double gyro, double accel) {
-  Vector6d values;
-  values << gyro, gyro, gyro, accel, accel, accel;
-  return values;
-}
-
-// The squared densities during one step.
-Vector6d WhiteNoise(const ImuStep& step, const ImuNoise& noise) {
-  const Eigen::Array2d at_rest =
-      Eigen::Array2d(noise.gyro_density, noise.accel_density).square();
-  const Eigen::Array2d total =
-      at_rest +
-      Eigen::Array2d(kPropagation.gyro_aliasing, kPropagation.accel_aliasing)
-              .square() *
-          (step.roughness - at_rest).max(0) +
-      step.gap_s * step.gap_s / 12 *
-          Eigen::Array2d(kPropagation.gap_gyro_intensity,
-                         kPropagation.gap_accel_intensity);
-  return PerAxis(total[0], total[1]);
-}
-
 }  // namespace
 
 // Without biases the invariant error evolves by a matrix that depends on time
 // alone. The biases and the noise enter through the impulse response, summed
 // from the last step back by the midpoint rule.
 Transition Propagate(State& state, std::span<const ImuStep> steps,
-                     const ImuNoise& noise) {
+                     const ImuNoise& noise, const Vector6d& noise_in_readings) {
   const StateBlocks& at = *state.blocks;
   const int size = at.motion.size;
   const bool standard = !state.invariant;
@@ -83,7 +47,9 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
   std::vector<ImuState> midpoints;
   midpoints.reserve(steps.size());
   for (const ImuStep& step : steps) {
-    const ImuState next = Integrate(state.imu, step.from, step.to);
+    const ImuIntrinsics& intrinsics = state.rig.imu_intrinsics;
+    const ImuState next = Integrate(state.imu, intrinsics.Correct(step.from),
+                                    intrinsics.Correct(step.to));
     midpoints.push_back({Eigen::Quaterniond(state.imu.rotation.coeffs() +
                                             next.rotation.coeffs())
                              .normalized(),
@@ -95,6 +61,10 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
   InputMatrix d_after_d_bias = InputMatrix::Zero(at.motion.size, 6);
   d_after_d_bias.middleRows<6>(at.biases.offset).setIdentity();
   Eigen::MatrixXd noise_factor(size, 12 * steps.size());
+  Eigen::MatrixXd d_after_d_imu = Eigen::MatrixXd::Zero(size, at.imu.size);
+  Vector6d walk;
+  walk << Eigen::Vector3d::Constant(noise.gyro_walk),
+      Eigen::Vector3d::Constant(noise.accel_walk);
   double remaining_s = 0;
   for (size_t i = steps.size(); i-- > 0;) {
     const double dt = ToSeconds(steps[i].to.time_ns - steps[i].from.time_ns);
@@ -106,13 +76,17 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
         response * (dt * white).cwiseSqrt().asDiagonal();
     noise_factor.middleCols<6>(12 * i + 6) =
         (d_after_d_bias + dt / 2 * response) *
-        (std::sqrt(dt) * PerAxis(noise.gyro_walk, noise.accel_walk))
-            .asDiagonal();
+        (std::sqrt(dt) * walk).asDiagonal();
     d_after_d_bias += dt * response;
+    // What is added to a reading acts as if it were taken off the bias.
+    const Vector6d reading =
+        (Readings(steps[i].from) + Readings(steps[i].to)) / 2;
+    AddProduct(d_after_d_imu, -dt, response,
+               ReadingJacobian(state, reading - noise_in_readings));
     remaining_s += dt;
   }
 
-  Transition out{Eigen::MatrixXd::Identity(size, size),
+  Transition out{Eigen::MatrixXd::Identity(size, size), d_after_d_imu,
                  Eigen::MatrixXd::Zero(size, size)};
   AddProductTransposed(out.noise, 1, noise_factor, noise_factor);
   Eigen::MatrixXd& phi = out.d_after_d_before;
@@ -130,6 +104,7 @@ Transition Propagate(State& state, std::span<const ImuStep> steps,
     AddProduct(half, 1, plain_from_invariant, phi);
     phi.setZero();
     AddProduct(phi, 1, half, invariant_from_plain);
+    out.d_after_d_imu = plain_from_invariant.lazyProduct(d_after_d_imu);
     out.noise = Sandwich(plain_from_invariant, out.noise);
     state.invariant = false;
   }

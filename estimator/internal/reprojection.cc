@@ -8,21 +8,42 @@
 
 namespace pilotage {
 
+namespace {
+
+// The IMU's pose when a rolling shutter exposed the observation's row.
+Pose LocalFromImuAtRow(const State& state,
+                       const CloneObservation& observation) {
+  const RigCamera& camera = state.rig.cameras[observation.seen.camera];
+  const Clone& clone = state.clones[observation.clone];
+  const double late_s =
+      camera.readout_s * camera.RowShare(observation.seen.pixel.y());
+  if (late_s == 0) return clone.local_from_imu;
+  return clone.local_from_imu * Pose{ExpRotation(late_s * clone.rate_in_imu),
+                                     late_s * clone.velocity_in_imu};
+}
+
+}  // namespace
+
 // Moving the clone is the same as moving the point the other way.
 std::optional<Reprojection> Reproject(const State& state,
                                       const CloneObservation& observation,
                                       const Eigen::Vector3d& point_in_local) {
   const FeatureObservation& seen = observation.seen;
   const RigCamera& camera = state.rig.cameras[seen.camera];
-  const Pose& local_from_imu = state.clones[observation.clone].local_from_imu;
+  const Clone& clone = state.clones[observation.clone];
+  const Pose local_from_imu = LocalFromImuAtRow(state, observation);
   const Eigen::Matrix3d imu_from_local =
       local_from_imu.rotation.conjugate().toRotationMatrix();
   const Eigen::Matrix3d cam_from_imu =
       camera.imu_from_cam.rotation.conjugate().toRotationMatrix();
-  ProjectedPoint point{
-      camera, imu_from_local * (point_in_local - local_from_imu.translation) -
-                  camera.imu_from_cam.translation};
-  const Eigen::Vector3d point_in_cam = cam_from_imu * point.offset_in_imu;
+  const Eigen::Vector3d point_in_imu =
+      imu_from_local * (point_in_local - local_from_imu.translation);
+  ProjectedPoint point{camera, point_in_imu - camera.imu_from_cam.translation};
+  const Eigen::Vector3d& point_in_cam = point.point_in_cam =
+      cam_from_imu * point.offset_in_imu;
+  point.d_offset_d_time =
+      point_in_imu.cross(clone.rate_in_imu) - clone.velocity_in_imu;
+  point.row_share = camera.RowShare(seen.pixel.y());
   Matrix23d d_pixel_d_cam;
   const std::optional<Eigen::Vector2d> pixel =
       camera.model.Project(point_in_cam, &d_pixel_d_cam);
@@ -37,7 +58,7 @@ std::optional<Reprojection> Reproject(const State& state,
   out.d_point = weight * point.d_pixel_d_offset * imu_from_local;
   out.d_clone << -out.d_point,
       out.d_point *
-          Skew(point_in_local - state.Pivot(local_from_imu.translation));
+          Skew(point_in_local - state.Pivot(clone.local_from_imu.translation));
   out.d_camera.setZero();
   for (const StateBlocks::Part& part : state.blocks->calibration) {
     if (part.camera != seen.camera) continue;
@@ -71,8 +92,9 @@ std::vector<Ray> RaysOf(const State& state,
   std::vector<Ray> rays;
   rays.reserve(observations.size() + kMaxLandmarkViews);
   for (size_t i = observations.size(); i-- > 0;) {
-    const auto& [clone, seen] = observations[i];
-    const Pose local_from_cam = LocalFromCamera(state, clone, seen.camera);
+    const FeatureObservation& seen = observations[i].seen;
+    const Pose local_from_cam = LocalFromImuAtRow(state, observations[i]) *
+                                state.rig.cameras[seen.camera].imu_from_cam;
     rays.push_back({local_from_cam.translation,
                     local_from_cam.rotation * seen.bearing, seen.sigma_rad()});
   }

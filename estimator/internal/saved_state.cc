@@ -34,6 +34,7 @@ void VisitMeans(AnyState& state, const Visit& visit) {
   visit("gyro_bias", state.imu.gyro_bias.data(), 3);
   visit("accel_bias", state.imu.accel_bias.data(), 3);
   visit("time_offset", &state.time_offset_s, 1);
+  visit("clock_drift", &state.clock_drift, 1);
   visit("map_rotation", state.local_from_map.rotation.coeffs().data(), 4);
   visit("map_position", state.local_from_map.translation.data(), 3);
   if (state.map_origin) visit("map_origin", state.map_origin->data(), 3);
@@ -71,6 +72,7 @@ absl::Status ParseVersion1(std::span<const double> values, int cameras,
                                                           {"map_origin", 3}}) {
     saved.means[name] = take(count);
   }
+  saved.means["clock_drift"].setZero(1);
   if (values[1] == 0) saved.means.erase("map_origin");
   for (int camera = 0; camera < cameras; ++camera) {
     const Pose pose{Eigen::Quaterniond(take(4).data()), take(3)};
@@ -125,7 +127,8 @@ bool IsPlausible(const State& state, const Eigen::MatrixXd& covariance) {
   return state.imu.pose().IsValid() && state.local_from_map.IsValid() &&
          state.imu.velocity.norm() < 1e3 && state.imu.gyro_bias.norm() < 10 &&
          state.imu.accel_bias.norm() < 100 &&
-         std::abs(state.time_offset_s) < 1 && state.rig.Validate().ok() &&
+         std::abs(state.time_offset_s) < 1 &&
+         std::abs(state.clock_drift) < 0.1 && state.rig.Validate().ok() &&
          covariance.cwiseAbs().sum() < kMaxSavedValue &&
          (covariance - covariance.transpose()).norm() <=
              1e-9 * covariance.norm() &&

@@ -59,9 +59,9 @@ void Innovation::Keep(std::span<const int> kept) {
 }
 
 // The Wilson-Hilferty approximation.
-double ChiSquareGate(int degrees_of_freedom) {
+double ChiSquareGate(int degrees_of_freedom, double chance) {
   const double spread = 2.0 / (9 * degrees_of_freedom);
-  const double root = 1 - spread + 2.326 * std::sqrt(spread);
+  const double root = 1 - spread + chance * std::sqrt(spread);
   return degrees_of_freedom * root * root * root;
 }
 

@@ -39,8 +39,12 @@ struct Innovation {
   void Keep(std::span<const int> kept);
 };
 
-// The value that a chi-square variable exceeds with a chance of about 1%.
-double ChiSquareGate(int degrees_of_freedom);
+// Normal sigmas for these chances.
+inline constexpr double kOneInAHundred = 2.326;
+inline constexpr double kOneInAMillion = 4.753;
+
+// The value that a chi-square variable exceeds with about that chance.
+double ChiSquareGate(int degrees_of_freedom, double chance = kOneInAHundred);
 
 class SchmidtCovariance {
  public:

@@ -74,9 +74,15 @@ StateBlocks::StateBlocks(const Rig& rig, const FilterOptions& options) {
   map = map_position.Through(map_rotation);
   motion = layout.Since(0);
   time_offset = layout.Add("time_offset", 1);
+  clock_drift = layout.Add("clock_drift", 1);
+  estimate(MakeGyroMatrixState(), -1);
+  estimate(MakeAccelMatrixState(), -1);
+  imu = layout.Since(clock_drift.end());
   for (int camera = 0; camera < std::ssize(rig.cameras); ++camera) {
     const int start = layout.size();
     estimate(MakeExtrinsicsState(camera), camera);
+    estimate(MakeLensState(camera), camera);
+    estimate(MakeReadoutState(camera), camera);
     cameras.push_back(layout.Since(start));
   }
   lasting = layout.Since(0);
@@ -134,6 +140,7 @@ void State::Retract(const Eigen::VectorXd& error) {
   imu.gyro_bias += of(at.gyro_bias);
   imu.accel_bias += of(at.accel_bias);
   time_offset_s += error[at.time_offset.offset];
+  clock_drift += error[at.clock_drift.offset];
   for (const StateBlocks::Part& part : at.calibration) {
     part.model->Retract(error(part.block.range()), rig);
   }
@@ -162,10 +169,22 @@ Eigen::MatrixXd MapFromLocalJacobian(const State& state) {
   return FixedPoseJacobian(state, Eigen::Vector3d::Zero());
 }
 
+Eigen::MatrixXd ReadingJacobian(const State& state, const Vector6d& reading) {
+  const StateBlocks& at = *state.blocks;
+  Eigen::Matrix<double, 6, Eigen::Dynamic> jacobian(6, at.imu.size);
+  jacobian.setZero();
+  for (const StateBlocks::Part& part : at.calibration) {
+    if (part.camera >= 0) continue;
+    const Block own = part.block.Within(at.imu);
+    part.model->MoveReading(reading, jacobian.middleCols(own.offset, own.size));
+  }
+  return jacobian;
+}
+
 Eigen::Matrix<double, 6, 7> CloneJacobian(const State& state,
-                                          const Eigen::Vector3d& gyro) {
+                                          const Eigen::Vector3d& rate_in_imu) {
   const ImuState& imu = state.imu;
-  const Eigen::Vector3d rate = imu.rotation * (gyro - imu.gyro_bias);
+  const Eigen::Vector3d rate = imu.rotation * rate_in_imu;
   Eigen::Matrix<double, 6, 7> jacobian =
       Eigen::Matrix<double, 6, 7>::Identity();
   jacobian.col(6) << imu.velocity +

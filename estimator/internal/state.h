@@ -35,13 +35,14 @@ struct StateBlocks {
 
   StateLayout layout;
   Block position, rotation, velocity, gyro_bias, accel_bias;
-  Block map_position, map_rotation, time_offset;
+  Block map_position, map_rotation, time_offset, clock_drift;
   std::vector<Part> calibration;
   std::vector<Block> clones, features;  // By slot.
 
   // Runs of the blocks above.
   Block pose, biases, map;
   Block motion;                // Pose to map: what propagation changes.
+  Block imu;                   // The IMU's calibration.
   std::vector<Block> cameras;  // Each one's calibration.
   Block window;                // Cameras and clones: what a pixel depends on.
   Block lasting;               // All but clones and features.
@@ -53,6 +54,9 @@ struct Clone {
   int64_t frame = 0;
   Pose local_from_imu;
   int64_t time_ns = 0;
+  // For a rolling shutter. Their errors are too small to matter there.
+  Eigen::Vector3d rate_in_imu = Eigen::Vector3d::Zero();
+  Eigen::Vector3d velocity_in_imu = Eigen::Vector3d::Zero();
 };
 
 // A point kept in the state, in inverse depth: point_in_base = (x, y, 1) / z
@@ -98,6 +102,7 @@ struct State {
   std::optional<Eigen::Vector3d> map_origin;
   Pose local_from_map;
   double time_offset_s = 0;  // Beyond the declared one.
+  double clock_drift = 0;    // Its change in a second.
   Rig rig;                   // As estimated.
   std::vector<Clone> clones;
   std::vector<SlamFeature> features;
@@ -110,9 +115,12 @@ Matrix36d LeverMotion(const Eigen::Vector3d& offset);
 Eigen::MatrixXd MapPoseJacobian(const State& state);
 Eigen::MatrixXd MapFromLocalJacobian(const State& state);
 
+// The corrected rate and force by the block imu, for this raw reading.
+Eigen::MatrixXd ReadingJacobian(const State& state, const Vector6d& reading);
+
 // A new clone's error by the IMU pose's and the time offset's: the image was
-// taken a little later than believed, while the IMU read `gyro`.
+// taken a little later than believed, while the IMU turned at this rate.
 Eigen::Matrix<double, 6, 7> CloneJacobian(const State& state,
-                                          const Eigen::Vector3d& gyro);
+                                          const Eigen::Vector3d& rate_in_imu);
 
 }  // namespace pilotage

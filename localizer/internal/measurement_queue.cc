@@ -31,7 +31,8 @@ void MeasurementQueue::AddImu(const ImuSample& sample) {
       faults_->Note(warning.code, warning.message);
     }
     if (next->in_order) {
-      guard_.Add(next->steady, samples_);
+      for (const ImuSample& even : imu_clock_.Add(next->steady))
+        guard_.Add(even, samples_);
     } else {
       faults_->Note("imu_out_of_order",
                     "dropped an IMU sample whose stamp is repeated or out of "
@@ -40,14 +41,15 @@ void MeasurementQueue::AddImu(const ImuSample& sample) {
   }
   while (samples_.size() > kMaxWaitingSamples ||
          (!samples_.empty() &&
-          samples_.back().time_ns - samples_.front().time_ns > kImuKeptNs)) {
+          samples_.back().reading.time_ns - samples_.front().reading.time_ns >
+              kImuKeptNs)) {
     ReleaseSample();
   }
 }
 
 void MeasurementQueue::ReleaseSample() {
   const int64_t before_ns = history_.empty() ? 0 : history_.last_ns();
-  history_.Add(samples_.front());
+  history_.AddClipped(samples_.front().reading, samples_.front().clipped);
   samples_.pop_front();
   if (!history_.ends_a_gap()) return;
   faults_->Note("imu_gap",
@@ -109,6 +111,8 @@ std::optional<MeasurementQueue::Entry> MeasurementQueue::Next(
   Entry entry{std::move(frames_.front()), *std::exchange(front_time_, {})};
   frames_.pop_front();
   NoteFrameTime(entry.time);
+  if (entry.time.in_order)
+    entry.exposure = frame_clock_.Add(entry.time.time_ns);
   return entry;
 }
 

@@ -8,6 +8,7 @@
 
 #include "estimator/imu_history.h"
 #include "localizer/fault_log.h"
+#include "localizer/internal/clock_fit.h"
 #include "localizer/internal/imu_guard.h"
 #include "sensors/frame.h"
 #include "sensors/timeline.h"
@@ -19,6 +20,7 @@ class MeasurementQueue {
   struct Entry {
     Frame frame;
     Timeline::FrameTime time;
+    FrameClock::Time exposure;  // The same, without the stamp's jitter.
   };
 
   MeasurementQueue(int64_t time_offset_ns, FaultLog* faults)
@@ -44,7 +46,9 @@ class MeasurementQueue {
   FaultLog* faults_;
   Timeline timeline_;
   ImuGuard guard_;
-  std::deque<ImuSample> samples_;
+  BurstClock imu_clock_;
+  FrameClock frame_clock_;
+  std::deque<ImuGuard::Sample> samples_;
   ImuHistory history_;
   std::deque<Frame> frames_;
   std::optional<Timeline::FrameTime> front_time_;

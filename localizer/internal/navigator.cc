@@ -77,7 +77,9 @@ void Navigator::ForgetMap() {
   recent_.DropReplies();
 }
 
-bool Navigator::Advance(const ImuHistory& imu, int64_t time_ns) {
+bool Navigator::Advance(const ImuHistory& imu, int64_t time_ns,
+                        FrameClock::Time exposure) {
+  exposure_ = exposure;
   const int64_t since_ns = std::exchange(time_ns_, time_ns);
   const double allowed_s = run_ ? kNavigator.max_imu_silence_s : 0.1;
   if (imu.empty() || ToSeconds(imu.first_ns() - time_ns) >= 0.05 ||
@@ -98,15 +100,18 @@ bool Navigator::Advance(const ImuHistory& imu, int64_t time_ns) {
     faults_->Note(warning.code, warning.message);
     Stop("waiting for frames after the clock was set back");
   } else {
-    filter.Propagate(imu, time_ns + ToNanoseconds(filter.time_offset_s()));
-    odometry_.Move(imu.Carry(filter.imu(), filter.time_ns(), time_ns).pose(),
-                   run_->parked);
+    filter.Propagate(imu,
+                     exposure.time_ns + ToNanoseconds(filter.time_offset_s()));
+    odometry_.Move(
+        imu.Carry(filter.imu(), filter.time_ns(), time_ns, rig().imu_intrinsics)
+            .pose(),
+        run_->parked);
   }
   return true;
 }
 
 void Navigator::Observe(int64_t frame, std::span<const TrackPoint> tracks) {
-  StartFrame observed{frame, time_ns_};
+  StartFrame observed{frame, exposure_.time_ns};
   observed.sightings.reserve(tracks.size());
   for (const TrackPoint& point : tracks) {
     std::optional<FeatureObservation> seen = MakeObservation(
@@ -116,7 +121,7 @@ void Navigator::Observe(int64_t frame, std::span<const TrackPoint> tracks) {
     seen->camera = point.camera;
     observed.sightings.push_back(*seen);
   }
-  if (run_) run_->filter->Observe(frame, observed.sightings);
+  if (run_) run_->filter->Observe(frame, observed.sightings, exposure_.sigma_s);
   const RecentFrames::View view = recent_.Add(std::move(observed));
   if (view == RecentFrames::View::kCut) scene_cut_ns_ = time_ns_;
   if (view != RecentFrames::View::kFollowed && run_)
@@ -132,7 +137,8 @@ bool Navigator::HasDiverged(const UpdateReport& report) {
   const ImuState& imu = run.filter->imu();
   const bool sane = imu.pose().IsValid() && imu.velocity.norm() < 300 &&
                     imu.gyro_bias.norm() < 0.5 && imu.accel_bias.norm() < 3 &&
-                    std::abs(run.filter->time_offset_s()) < 0.25 &&
+                    std::abs(run.filter->time_offset_s()) < 0.9 &&
+                    rig().Validate().ok() &&
                     SpeedSigma(*run.filter) < kNavigator.hopeless_speed_sigma;
   return !sane || run.recent_rejected >
                       std::max(kNavigator.rejections, 2 * run.recent_used);
@@ -201,7 +207,7 @@ std::optional<UpdateReport> Navigator::TryToStart(const ImuHistory& imu) {
   for (const StartFrame& frame : recent_.frames()) {
     filter.Propagate(imu,
                      frame.time_ns + ToNanoseconds(filter.time_offset_s()));
-    filter.Observe(frame.frame, frame.sightings);
+    filter.Observe(frame.frame, frame.sightings, exposure_.sigma_s);
   }
   return UpdateFilter(recent_.replies(), /*use_all=*/true);
 }
@@ -241,7 +247,8 @@ void Navigator::Report(const ImuHistory& imu, bool has_map,
   estimate.reason = waiting_for_;
   if (run_) {
     const Filter& filter = *run_->filter;
-    const ImuState now = imu.Carry(filter.imu(), filter.time_ns(), time_ns_);
+    const ImuState now = imu.Carry(filter.imu(), filter.time_ns(), time_ns_,
+                                   rig().imu_intrinsics);
     Motion& motion = estimate.motion.emplace(filter.MotionAt(now));
     odometry_.Report(motion);
     motion.time_offset_s =

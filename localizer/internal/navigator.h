@@ -12,6 +12,7 @@
 #include "estimator/filter.h"
 #include "estimator/stillness.h"
 #include "localizer/fault_log.h"
+#include "localizer/internal/clock_fit.h"
 #include "localizer/internal/odometry_frame.h"
 #include "localizer/internal/recent_frames.h"
 #include "localizer/internal/relocalizer.h"
@@ -27,7 +28,8 @@ class Navigator {
 
   // For every frame: Advance, then Observe and Update if it enters the window,
   // then Report. Advance returns whether the IMU has samples for the frame.
-  bool Advance(const ImuHistory& imu, int64_t time_ns);
+  bool Advance(const ImuHistory& imu, int64_t time_ns,
+               FrameClock::Time exposure);
   void Observe(int64_t frame, std::span<const TrackPoint> tracks);
   UpdateReport Update(const ImuHistory& imu, std::span<const Reply> replies);
   void Report(const ImuHistory& imu, bool has_map, Estimate& estimate);
@@ -78,6 +80,7 @@ class Navigator {
   Stillness stillness_;
   OdometryFrame odometry_;
   int64_t time_ns_ = 0;  // Of the last Advance.
+  FrameClock::Time exposure_;
   int frames_to_next_attempt_ = 0;
   std::string waiting_for_ = "waiting for the first frames";
   std::optional<int64_t> scene_cut_ns_;

@@ -15,6 +15,9 @@ struct QueryTuning {
   double search_after_s = 1.2;
   double long_search_s = 5;
   double long_search_period_s = 0.38;
+  // A fix is tested for as long as the filter takes to settle.
+  double young_s = 4;
+  int queries_per_unguided = 3;
 };
 constexpr QueryTuning kQueries;
 
@@ -55,7 +58,14 @@ QueryPlanner::Plan QueryPlanner::Next(const Navigator& navigator,
   if (!searching || frame.tracks.empty()) search_began_ns_.reset();
   if (!searching) {
     hint_.reset();
-    return {filter->MapFromCam()};
+    // A young fix may rest on far landmarks alone, and a search around it only
+    // confirms it. So it is asked about thoroughly, and by turns without a
+    // guess.
+    if (navigator.relocalizer()->SecondsPlaced(time_ns) >= kQueries.young_s)
+      return {filter->MapFromCam()};
+    if (++searches_ % kQueries.queries_per_unguided == 0)
+      return {.thorough = true};
+    return {filter->MapFromCam(), true};
   }
   if (!search_began_ns_) search_began_ns_ = time_ns;
   Plan plan{.thorough = true};

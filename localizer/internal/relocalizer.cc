@@ -81,7 +81,10 @@ UpdateReport Relocalizer::Update(Filter& filter, std::span<const Reply> replies,
       if (!just_placed && Overrules(filter)) {
         filter.Place(reply.frame, reply.fix->map_from_cam);
         just_placed = true;
+        placed_ns_ = time_ns;
+        if (unused_) filter.Offer(unused_->frame, unused_->answer, follow);
       }
+      unused_ = filter.placed() ? std::nullopt : std::optional(reply);
     }
     filter.Offer(reply.frame, reply.answer, follow);
   }

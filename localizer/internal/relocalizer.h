@@ -8,6 +8,7 @@
 
 #include "estimator/filter.h"
 #include "localizer/internal/map_link.h"
+#include "sensors/time.h"
 
 namespace pilotage {
 
@@ -33,6 +34,9 @@ class Relocalizer {
   // Whether that has been confirmed.
   bool kidnapped() const { return !unbroken_ && rejected_ >= 2; }
 
+  double SecondsPlaced(int64_t time_ns) const {
+    return ToSeconds(time_ns - placed_ns_);
+  }
   std::optional<int64_t> last_match_ns() const { return last_match_ns_; }
   std::optional<int64_t> last_answer_ns() const { return last_answer_ns_; }
 
@@ -58,6 +62,9 @@ class Relocalizer {
   std::optional<Run> run_;
   int rejected_ = 0;  // How many of the run's fixes the filter has refused.
   bool unbroken_ = false;
+  int64_t placed_ns_ = 0;
+  std::optional<Reply>
+      unused_;  // The last fix before there was a map transform.
   int64_t break_frame_ = 0;
   std::optional<int64_t> last_match_ns_;
   std::optional<int64_t> last_answer_ns_;

@@ -92,6 +92,45 @@ TEST_P(Jacobians, Propagation) {
   EXPECT_LT((transition.d_after_d_before - numeric.leftCols(21)).norm(), 1e-5);
 }
 
+TEST_P(Jacobians, PropagationByTheImusScaleAndMisalignment) {
+  const std::vector<ImuStep> steps = RandomSteps(random_);
+  State after = state_;
+  const Transition transition = Propagate(after, steps, {});
+  const MatrixXd numeric = ByState([&](State& state) {
+    Propagate(state, steps, {});
+    return CoreError(state, after);
+  })(Eigen::all, state_.blocks->imu.range());
+  ASSERT_EQ(numeric.cols(), 15);
+  EXPECT_LT((transition.d_after_d_imu - numeric).norm(), 1e-5 * numeric.norm());
+}
+
+TEST_P(Jacobians, APixelByLensReadoutAndExtrinsics) {
+  for (RigCamera& camera : state_.rig.cameras) camera.readout_s = 0.03;
+  state_.rig.cameras[1].model.distortion = Distortion::kRadialTangential;
+  for (Clone& clone : state_.clones) {
+    clone.rate_in_imu = RandomVector(random_);
+    clone.velocity_in_imu = RandomVector(random_, 3);
+  }
+  for (const CloneObservation& seen : Views()) {
+    const Reprojection view = *Reproject(state_, seen, point_);
+    const MatrixXd numeric = -ByState([&](State& state) -> VectorXd {
+      return Reproject(state, seen, point_)->residual;
+    });
+    const MatrixXd by_camera =
+        numeric(Eigen::all, state_.blocks->cameras[seen.seen.camera].range());
+    ASSERT_EQ(by_camera.cols(), 16);
+    // The readout's column is exact only to first order in its turn.
+    EXPECT_LT((view.d_camera - by_camera).leftCols(15).norm(),
+              1e-6 * by_camera.norm());
+    EXPECT_LT((view.d_camera - by_camera).col(15).norm(),
+              0.02 * by_camera.col(15).norm());
+    EXPECT_LT((view.d_clone -
+               numeric(Eigen::all, state_.blocks->clones[seen.clone].range()))
+                  .norm(),
+              1e-6 * view.d_clone.norm());
+  }
+}
+
 TEST_P(Jacobians, PropagationNoiseIsThatOfTheSamples) {
   const ImuNoise noise{0.01, 0, 0.1, 0};
   const std::vector<ImuStep> steps = RandomSteps(random_);
@@ -125,7 +164,9 @@ TEST_P(Jacobians, CloneAtAnUncertainTime) {
             {std::llround(1e9 * late_s[0]), reading.gyro, reading.accel});
         return CoreError(moved, state_).head(6);
       });
-  EXPECT_LT((CloneJacobian(state_, reading.gyro).col(6) - numeric).norm(),
+  EXPECT_LT((CloneJacobian(state_, reading.gyro - state_.imu.gyro_bias).col(6) -
+             numeric)
+                .norm(),
             1e-6);
 }
 

@@ -13,6 +13,12 @@ class ExtrinsicsState : public CalibrationState {
   std::string name() const override {
     return absl::StrCat("cam", camera_, "/extrinsics");
   }
+  Warning Fault() const override {
+    return {"extrinsics_off",
+            absl::StrCat("camera ", camera_,
+                         " sits far from where its calibration says; calibrate "
+                         "T_cam_imu again, or state a larger mounting_sigma")};
+  }
   Eigen::MatrixXd Prior(const Rig& rig,
                         const FilterOptions& options) const override {
     const MountingSigma sigma = rig.cameras[camera_].mounting_sigma.value_or(
@@ -25,6 +31,10 @@ class ExtrinsicsState : public CalibrationState {
   }
   void SetValue(const Eigen::VectorXd& value, Rig& rig) const override {
     rig.cameras[camera_].imu_from_cam = Perturb(Pose(), value);
+  }
+  void SetSigma(const Eigen::VectorXd& sigma, Rig& rig) const override {
+    rig.cameras[camera_].mounting_sigma = {sigma.head<3>().maxCoeff(),
+                                           sigma.tail<3>().maxCoeff()};
   }
   void Retract(const Eigen::VectorXd& error, Rig& rig) const override {
     Pose& imu_from_cam = rig.cameras[camera_].imu_from_cam;

@@ -86,6 +86,7 @@ std::vector<int> MutuallyConsistent(const Innovation& innovation) {
 struct Pull {
   Vector6d correction;  // Of the pose in the map.
   double chi_square;
+  double innovation_chi_square;
 };
 
 // With V = Cov(pose, r) L^-T and w = L^-1 r, the pose moves by V w, and is
@@ -101,14 +102,16 @@ Pull PullOnPose(const Innovation& innovation, ConstMatrixView d_pose) {
   Eigen::MatrixXd gram = Eigen::MatrixXd::Zero(7, 7);
   AddProductTransposed(gram, 1, stacked.bottomRows(7), stacked.bottomRows(7));
   const Vector6d correction = gram.col(6).head<6>();
-  return {correction, Mahalanobis(gram.topLeftCorner(6, 6), correction)};
+  return {correction, Mahalanobis(gram.topLeftCorner(6, 6), correction),
+          gram(6, 6)};
 }
 
 }  // namespace
 
 std::vector<int> UpdateWithLandmarks(FilterCore& core,
                                      std::span<const LandmarkUse> uses,
-                                     MapTreatment treatment) {
+                                     MapTreatment treatment,
+                                     UpdateReport& report) {
   const State& state = core.state();
   const Eigen::MatrixXd d_pose = MapPoseJacobian(state);
   const Eigen::VectorXd variances =
@@ -137,6 +140,9 @@ std::vector<int> UpdateWithLandmarks(FilterCore& core,
          step.tail<3>().norm() < kLandmarkUpdate.relinearize_rad)) {
       if (treatment.schmidt && !(pull.chi_square < kLandmarkUpdate.max_pull))
         return {};
+      report.landmark_chi_square = pull.innovation_chi_square;
+      report.landmark_degrees = static_cast<int>(innovation.residual.size());
+      report.pull_chi_square = pull.chi_square;
       core.Apply(std::move(innovation));
       return indices;
     }

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "estimator/filter.h"
 #include "estimator/internal/filter_core.h"
 #include "estimator/internal/updaters/landmark_model.h"
 
@@ -21,8 +22,10 @@ struct LandmarkUse {
 };
 
 // Corrects the state, and returns the indices of the uses that it trusted.
+// Fills in the report's chi-squares.
 std::vector<int> UpdateWithLandmarks(FilterCore& core,
                                      std::span<const LandmarkUse> uses,
-                                     MapTreatment treatment);
+                                     MapTreatment treatment,
+                                     UpdateReport& report);
 
 }  // namespace pilotage

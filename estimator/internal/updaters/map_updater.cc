@@ -147,11 +147,12 @@ void MapUpdater::Update(FilterCore& core, FeatureDatabase& tracks,
   uses_.resize(std::min(uses_.size(), kMapUpdater.max_uses));
   if (!uses_.empty()) {
     const std::vector<int> inliers =
-        UpdateWithLandmarks(core, uses_, Treatment(core.state()));
+        UpdateWithLandmarks(core, uses_, Treatment(core.state()), report);
     if (!fixed_local_from_map_) {
       fixed_local_from_map_ = core.state().local_from_map.rotation;
     }
     report.landmarks_used = static_cast<int>(inliers.size());
+    report.landmarks_rejected = static_cast<int>(uses_.size() - inliers.size());
     for (int i = 0; i < std::ssize(uses_); ++i) {
       const bool used = std::ranges::binary_search(inliers, i);
       report.new_landmarks_offered += uses_[i].is_new;

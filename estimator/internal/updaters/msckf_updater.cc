@@ -16,9 +16,17 @@ struct MsckfTuning {
   // A good tracker's points fit several times better than the stated noise,
   // which also has to cover their drift. Its bad tracks would pass a gate at
   // that noise, so the gate follows the noise ratio, with this margin.
-  double gate_margin = 1.6;
+  double gate_margin = 4;
   double median_step = 1.02;  // The factor by which each track moves the ratio.
   double least_noise_ratio = 0.02;
+  // A real track's error is a random walk, and differs tenfold between tracks.
+  // So each is weighted by its own residuals, drawn to the median as by so many
+  // degrees of freedom. A walk over a window is as harmful as white noise of
+  // this many times the variance that it leaves in them. The result lies
+  // between this share of the stated variance and all of it.
+  double prior_degrees = 6;
+  double walk_factor = 10;
+  double least_variance = 0.1;
 };
 constexpr MsckfTuning kMsckf;
 
@@ -64,12 +72,10 @@ double TrackChiSquare(const FilterCore& core,
 bool MsckfUpdater::PassesGate(const FilterCore& core,
                               std::span<const CloneObservation> observations,
                               std::span<const Reprojection> views,
-                              const PointRows& point) {
+                              const PointRows& point, double squares) {
   const int degrees = 2 * static_cast<int>(observations.size()) - 3;
   const double gate =
       ChiSquareGate(degrees) * std::min(1.0, kMsckf.gate_margin * noise_ratio_);
-  double squares = -point.residual.squaredNorm();
-  for (const Reprojection& view : views) squares += view.residual.squaredNorm();
   noise_ratio_ *= squares > noise_ratio_ * degrees ? kMsckf.median_step
                                                    : 1 / kMsckf.median_step;
   noise_ratio_ = std::clamp(noise_ratio_, kMsckf.least_noise_ratio, 1.0);
@@ -104,13 +110,24 @@ std::optional<TrackFit> MsckfUpdater::Add(
   if (views.empty()) return {};
   TrackFit fit{point, parallax * noise > kMsckf.good_parallax,
                SummarizePoint(state, observations, views, point)};
-  if (!PassesGate(core, observations, views, fit.point)) return {};
+  double squares = -fit.point.residual.squaredNorm();
+  for (const Reprojection& view : views) squares += view.residual.squaredNorm();
+  if (!PassesGate(core, observations, views, fit.point, squares)) return {};
+
+  const double own_ratio = (squares + kMsckf.prior_degrees * noise_ratio_) /
+                           (degrees + kMsckf.prior_degrees);
+  const double weight = 1 / std::sqrt(std::clamp(kMsckf.walk_factor * own_ratio,
+                                                 kMsckf.least_variance, 1.0));
+  fit.point.d_point *= weight;
+  fit.point.d_state *= weight;
+  fit.point.residual *= weight;
 
   const size_t cameras = state.rig.cameras.size();
   stacked_.resize(state.clones.size() * cameras);
   for (size_t i = 0; i < views.size(); ++i) {
     Eigen::Matrix<double, 2, kStackedSize, Eigen::RowMajor> rows;
     rows << views[i].d_clone, views[i].d_camera, views[i].residual;
+    rows *= weight;
     std::vector<double>& list =
         stacked_[observations[i].clone * cameras + observations[i].seen.camera];
     list.insert(list.end(), rows.data(), rows.data() + rows.size());

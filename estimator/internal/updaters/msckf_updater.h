@@ -39,7 +39,8 @@ class MsckfUpdater {
  private:
   bool PassesGate(const FilterCore& core,
                   std::span<const CloneObservation> observations,
-                  std::span<const Reprojection> views, const PointRows& point);
+                  std::span<const Reprojection> views, const PointRows& point,
+                  double squares);
 
   double noise_ratio_ = 1;
   int near_misses_ = 0;

@@ -134,7 +134,10 @@ SlamFeatureUpdater::Outcome SlamFeatureUpdater::Update(FilterCore& core,
     blocks.push_back(*std::move(rows));
     seen.push_back({id, std::move(observations), false, slot});
   }
-  if (blocks.empty()) return {};
+  if (blocks.empty()) {
+    persistence_ *= 1 - kSlam.common_forgetting;
+    return {};
+  }
   Innovation innovation = core.covariance().PredictActive(blocks);
   std::vector<int> kept;
   for (int i = 0; i < innovation.blocks(); ++i) {

@@ -14,7 +14,8 @@ std::vector<Scenario> FileScenarios();
 inline LocalizerOptions ExactCalibrationOptions() {
   return {.filter = {.extrinsic_sigma_rad = 0,
                      .extrinsic_sigma_m = 0,
-                     .time_offset_sigma_s = 0}};
+                     .time_offset_sigma_s = 0,
+                     .estimate_intrinsics = false}};
 }
 
 // The window and features of the authors' simulations.
