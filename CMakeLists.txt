@@ -14,7 +14,7 @@ if(PILOTAGE_CLIENT_ONLY)
   set(PILOTAGE_TESTS OFF)
 else()
   list(APPEND folders estimator vision localizer formats mapstore mapping server evaluation
-       playback cli)
+       playback inspection cli)
 endif()
 foreach(folder ${folders})
   add_subdirectory(${folder})

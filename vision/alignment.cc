@@ -7,20 +7,20 @@
 #include "vision/internal/patch_template.h"
 #include "vision/internal/pyramid.h"
 #include "vision/internal/stereo_search.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 namespace {
 
 // The finest level on which a patch still spans the keypoint's blob.
 int AlignmentLevel(const Pyramid& pyramid, float scale) {
-  return pyramid.LevelForSpacing(scale / 2.2f);
+  return pyramid.LevelForSpacing(scale / kPatchTuning.scale_a_spacing);
 }
 
 std::optional<Eigen::Vector2d> RefineMatch(const Pyramid& first,
                                            const Keypoint& from,
                                            const Pyramid& second,
                                            const Keypoint& to) {
-  constexpr float kMinRefinedCorrelation = 0.8f;
   const int first_level = AlignmentLevel(first, from.scale);
   AffineTemplate patch;
   if (!patch.Capture(first, first_level, {from.x, from.y})) return std::nullopt;
@@ -36,8 +36,9 @@ std::optional<Eigen::Vector2d> RefineMatch(const Pyramid& first,
   for (int round = 0; round < 3; ++round) {
     correlation = patch.Align(second, level, &placement);
   }
-  if (correlation < kMinRefinedCorrelation ||
-      (placement.pixel - start).norm() > 1.5f + to.scale) {
+  if (correlation < kPatchTuning.match_correlation ||
+      (placement.pixel - start).norm() >
+          kPatchTuning.max_refinement_px + to.scale) {
     return std::nullopt;
   }
   return placement.pixel.cast<double>();

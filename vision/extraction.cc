@@ -4,6 +4,7 @@
 
 #include "vision/internal/describer.h"
 #include "vision/internal/pyramid.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 
@@ -18,7 +19,8 @@ Features ExtractFeatures(const Image& image, const Camera& camera,
 }
 
 double KeypointSigmaPx(const Keypoint& keypoint) {
-  return std::hypot(0.6, 0.35 * keypoint.scale);
+  return std::hypot(kDetectorTuning.sigma_px,
+                    kDetectorTuning.sigma_px_a_scale * keypoint.scale);
 }
 
 }  // namespace pilotage

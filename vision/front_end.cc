@@ -9,6 +9,7 @@
 #include "vision/internal/describer.h"
 #include "vision/internal/stereo_search.h"
 #include "vision/internal/tracker.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 
@@ -67,10 +68,11 @@ class FrontEnd::Impl {
       const float scale =
           track.anchor_scale * std::sqrt(track.placement.axes.determinant());
       const float finest = pyramid.PixelSize(0);
-      DescribeCorner(
-          pyramid, camera,
-          {track.placement.pixel, std::clamp(scale, finest, 4 * finest)},
-          track.id, &features);
+      DescribeCorner(pyramid, camera,
+                     {track.placement.pixel,
+                      std::clamp(scale, finest,
+                                 kTrackerTuning.max_described_scale * finest)},
+                     track.id, &features);
     }
     if (effort == SearchEffort::kThorough) {
       DescribeBestCorners(pyramid, camera, options_.max_search_features,
@@ -89,7 +91,6 @@ class FrontEnd::Impl {
   }
 
   void MatchSecondImage(const Image& image) {
-    constexpr int kRestAfterFailure = 4;
     const Pyramid& first = tracker_.pyramid();
     Pyramid& second = tracker_.spare_pyramid();
     second.Build(image, /*max_levels=*/2);
@@ -110,7 +111,7 @@ class FrontEnd::Impl {
         points_.push_back({track.id, 1, match->pixel.cast<double>()});
       } else {
         track.inverse_range.reset();
-        track.stereo_rest = kRestAfterFailure;
+        track.stereo_rest = kStereoTuning.rest_after_failure;
       }
     }
   }

@@ -11,13 +11,15 @@
 
 #include "vision/descriptor.h"
 #include "vision/internal/distance_kernels.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 namespace {
 
 // Whether two keypoints are one corner, found at two scales.
 bool AreTwins(const Keypoint& a, const Keypoint& b) {
-  const float reach_px = 1 + 0.75f * std::max(a.scale, b.scale);
+  const float reach_px =
+      1 + kMatchingTuning.twin_reach * std::max(a.scale, b.scale);
   const float dx = a.x - b.x, dy = a.y - b.y;
   return dx * dx + dy * dy < reach_px * reach_px;
 }
@@ -143,8 +145,6 @@ std::vector<FeatureMatch> MatchFeatures(const Features& first,
 
 void KeepConsistentMatches(const Features& first, const Features& second,
                            std::vector<FeatureMatch>* matches) {
-  // Wide, since perspective turns and scales each part of an image differently.
-  constexpr float kMaxTurnRad = 0.6f, kMaxOctaves = 0.8f;
   constexpr float kTurn = 2 * std::numbers::pi_v<float>;
   std::vector<Eigen::Array2f> changes;
   for (const FeatureMatch& match : *matches) {
@@ -155,14 +155,16 @@ void KeepConsistentMatches(const Features& first, const Features& second,
   }
   const auto agree = [&](size_t i, size_t j, float share) {
     const Eigen::Array2f gap = (changes[i] - changes[j]).abs();
-    return std::min(gap[0], kTurn - gap[0]) < share * kMaxTurnRad &&
-           gap[1] < share * kMaxOctaves;
+    return std::min(gap[0], kTurn - gap[0]) <
+               share * kMatchingTuning.max_turn_rad &&
+           gap[1] < share * kMatchingTuning.max_octaves;
   };
   size_t centre = 0;
   int most_votes = 0;
   for (size_t i = 0; i < changes.size(); ++i) {
     int votes = 0;
-    for (size_t j = 0; j < changes.size(); ++j) votes += agree(i, j, 0.65f);
+    for (size_t j = 0; j < changes.size(); ++j)
+      votes += agree(i, j, kMatchingTuning.voting_share);
     if (votes > most_votes) {
       most_votes = votes;
       centre = i;

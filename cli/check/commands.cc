@@ -1,16 +1,15 @@
 #include "cli/commands.h"
 
-#include <filesystem>
 #include <iostream>
 #include <memory>
 #include <optional>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "cli/check/check_report.h"
-#include "formats/colmap.h"
+#include "cli/check/print.h"
+#include "cli/output.h"
+#include "inspection/check.h"
 
 namespace pilotage {
 namespace {
@@ -21,50 +20,19 @@ struct CheckFlags {
   bool json = false;
 };
 
-// The model's folder, if the path is that or one of the model's files.
-std::optional<std::filesystem::path> ColmapFolderOf(
-    const std::filesystem::path& path) {
-  if (FindColmapModel(path)) return path;
-  if (path.extension() != ".txt" && path.extension() != ".bin") return {};
-  return FindColmapModel(path.has_parent_path() ? path.parent_path() : ".");
-}
-
-// Calibrations named beside recordings are theirs, if they make up one rig.
-std::vector<std::string> CalibrationsAmong(
-    const std::vector<CheckReport>& reports) {
-  std::vector<std::string> files;
-  int chains = 0;
-  for (const CheckReport& report : reports) {
-    if (!report.calibration) continue;
-    files.push_back(report.path);
-    chains += !report.calibration->rig.cameras.empty() &&
-              report.path.filename() != "sensor.yaml";
-  }
-  return chains > 1 ? std::vector<std::string>() : files;
-}
-
 absl::Status RunCheck(const CheckFlags& flags) {
-  std::vector<CheckReport> reports;
-  std::vector<std::string> recordings;
-  const auto add = [&](CheckReport report) {
-    if (!flags.json) std::cout << CheckReportText(report) << std::flush;
-    reports.push_back(std::move(report));
-  };
-  for (const std::string& path : flags.paths) {
-    if (IsRecording(path)) {
-      recordings.push_back(path);
-    } else if (const auto folder = ColmapFolderOf(path)) {
-      add(CheckColmapModel(*folder));
-    } else {
-      add(CheckCalibration(path));
-    }
-  }
-  const std::vector<std::string> calibration_files =
-      flags.calibration_files.empty() ? CalibrationsAmong(reports)
-                                      : flags.calibration_files;
-  for (const std::string& path : recordings) {
-    add(CheckRecording(path, calibration_files));
-  }
+  std::optional<ProgressLine> progress;
+  const std::vector<CheckReport> reports =
+      CheckPaths(flags.paths, flags.calibration_files,
+                 {[&](const std::string& stage, double fraction) {
+                    if (!progress) progress.emplace();
+                    progress->Show(stage, fraction);
+                  },
+                  [&](const CheckReport& report) {
+                    progress.reset();
+                    if (!flags.json)
+                      std::cout << CheckReportText(report) << std::flush;
+                  }});
   if (flags.json) std::cout << CheckReportsJson(reports);
 
   size_t count = 0;

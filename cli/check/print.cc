@@ -1,8 +1,9 @@
+#include "cli/check/print.h"
+
 #include <nlohmann/json.hpp>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "cli/check/check_report.h"
 #include "cli/output.h"
 #include "formats/trajectory.h"
 #include "geometry/rotation.h"

@@ -8,6 +8,7 @@
 #include "localizer/diagnosis/internal/imu_check.h"
 #include "localizer/diagnosis/internal/motion_comparison.h"
 #include "localizer/diagnosis/internal/stereo_check.h"
+#include "localizer/diagnosis/internal/tuning.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -29,12 +30,14 @@ class ClockCheck {
     const auto& [imu, camera] = ranges_;
     // The first samples of a later clock release every waiting frame, and after
     // those there may be no estimate left to carry a warning.
-    if (settled_ || imu.count < 2 || camera.count < (at_end ? 2 : 20)) return;
+    if (settled_ || imu.count < 2 ||
+        camera.count < (at_end ? 2 : kStampTuning.frames_for_clocks))
+      return;
     const double offset_s = ToSeconds(rig.time_offset_ns);
     const double gap_s =
         std::max(ToSeconds(camera.first_ns - imu.last_ns) + offset_s,
                  ToSeconds(imu.first_ns - camera.last_ns) - offset_s);
-    const bool apart = gap_s > (at_end ? 0 : 3);
+    const bool apart = gap_s > (at_end ? 0 : kStampTuning.apart_s);
     settled_ = apart || gap_s <= 0;
     if (!apart) return;
     findings.Raise(

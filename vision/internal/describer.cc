@@ -11,6 +11,7 @@
 #include "vision/descriptor.h"
 #include "vision/internal/descriptor_kernels.h"
 #include "vision/internal/lens_warp.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 namespace {
@@ -196,7 +197,8 @@ void DescribeBestCorners(const Pyramid& pyramid, const Camera& camera,
     const auto is_this_corner = [&](const Keypoint& keypoint) {
       return std::abs(keypoint.x - corner.pixel.x()) < 0.5f * corner.scale &&
              std::abs(keypoint.y - corner.pixel.y()) < 0.5f * corner.scale &&
-             std::abs(keypoint.scale - corner.scale) < 0.2f * corner.scale;
+             std::abs(keypoint.scale - corner.scale) <
+                 kDetectorTuning.same_scale_share * corner.scale;
     };
     if (std::none_of(described.begin(), described.end(), is_this_corner)) {
       DescribeCorner(pyramid, camera, corner, kNoTrack, features);

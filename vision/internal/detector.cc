@@ -4,11 +4,10 @@
 #include <cmath>
 #include <numbers>
 
+#include "vision/internal/tuning.h"
+
 namespace pilotage {
 namespace {
-
-constexpr int kDetectedOctaves = 4;
-constexpr int kDetectionBorder = 5;  // Pixels of a level.
 
 void KeepBestCorners(size_t count, std::vector<ScaledCorner>* corners) {
   if (corners->size() > count) {
@@ -32,31 +31,28 @@ void DiscountCrowding(float twin_distance_px, std::vector<ScaledCorner>* tile) {
   }
   std::sort(tile->begin(), tile->end(), IsBetterCorner);
   for (size_t rank = 0; rank < tile->size(); ++rank) {
-    (*tile)[rank].score /= 1 + 0.75f * rank;
+    (*tile)[rank].score /= 1 + kDetectorTuning.crowding_discount * rank;
   }
 }
 
 }  // namespace
 
 ScaledCorner ToCorner(const Peak& peak, float pixel_size) {
-  constexpr float kDarkFloor = 16;  // Grey levels; below it noise takes over.
-  constexpr float kSaddleShare = 0.5f;  // They repeat less well than blobs.
   return {pixel_size * Eigen::Vector2f(peak.x, peak.y),
           pixel_size * (peak.layer == 0 ? 1 : std::numbers::sqrt2_v<float>),
-          peak.strength * (peak.is_saddle ? kSaddleShare : 1) /
-              (peak.brightness + kDarkFloor)};
+          peak.strength * (peak.is_saddle ? kDetectorTuning.saddle_share : 1) /
+              (peak.brightness + kDetectorTuning.dark_floor)};
 }
 
 std::vector<ScaledCorner> DetectCorners(const Pyramid& pyramid, int count) {
-  constexpr size_t kMaxCornersInTile = 24;
   std::vector<ScaledCorner> corners, in_tile;
   std::vector<Peak> peaks;
-  for (int level = 0; level < std::min(kDetectedOctaves, pyramid.levels());
-       ++level) {
+  for (int level = 0;
+       level < std::min(kDetectorTuning.octaves, pyramid.levels()); ++level) {
     const Plane& plane = pyramid.plane(level);
-    const Tile inner = {kDetectionBorder, kDetectionBorder,
-                        plane.width() - 2 * kDetectionBorder,
-                        plane.height() - 2 * kDetectionBorder};
+    const Tile inner = {kDetectorTuning.border, kDetectorTuning.border,
+                        plane.width() - 2 * kDetectorTuning.border,
+                        plane.height() - 2 * kDetectorTuning.border};
     ForEachTile(inner, [&](const Tile& tile) {
       peaks.clear();
       FindPeaks(plane, tile, level == 0 ? kFinestLayer : 0, &peaks);
@@ -64,8 +60,9 @@ std::vector<ScaledCorner> DetectCorners(const Pyramid& pyramid, int count) {
       for (const Peak& peak : peaks) {
         in_tile.push_back(ToCorner(peak, pyramid.PixelSize(level)));
       }
-      KeepBestCorners(kMaxCornersInTile, &in_tile);
-      DiscountCrowding(1.5f * pyramid.PixelSize(level), &in_tile);
+      KeepBestCorners(kDetectorTuning.max_corners_in_tile, &in_tile);
+      DiscountCrowding(kDetectorTuning.twin_distance * pyramid.PixelSize(level),
+                       &in_tile);
       corners.insert(corners.end(), in_tile.begin(), in_tile.end());
     });
   }

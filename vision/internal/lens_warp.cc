@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "vision/internal/patch_kernels.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 
@@ -25,7 +26,6 @@ std::optional<PixelRay> RayThrough(const Camera& camera,
 std::optional<WarpedPixel> WarpRay(const PixelRay& ray, const Camera& camera,
                                    const Eigen::Matrix3d& cam_from_source,
                                    const Eigen::Vector3d& offset) {
-  constexpr double kMaxAreaChange = 25;
   Eigen::Matrix<double, 2, 3> d_pixel_d_point;
   const std::optional<Eigen::Vector2d> pixel =
       camera.Project(cam_from_source * ray.bearing + offset, &d_pixel_d_point);
@@ -33,7 +33,8 @@ std::optional<WarpedPixel> WarpRay(const PixelRay& ray, const Camera& camera,
   const Eigen::Matrix2d warp =
       d_pixel_d_point * (cam_from_source * ray.d_bearing_d_pixel);
   const double area = warp.determinant();
-  if (!(area > 1 / kMaxAreaChange && area < kMaxAreaChange))
+  if (!(area > 1 / kPatchTuning.max_area_change &&
+        area < kPatchTuning.max_area_change))
     return std::nullopt;
   return WarpedPixel{pixel->cast<float>(), warp.cast<float>()};
 }

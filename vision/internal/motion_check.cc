@@ -10,20 +10,12 @@
 
 #include "geometry/pose.h"
 #include "geometry/rotation.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 namespace {
 
 constexpr int kMotionSampleSize = 6;  // One more than the unknowns.
-constexpr size_t kMinMotionPairs = 12;
-constexpr int kMinMotionDraws = 4;
-constexpr int kMaxMotionDraws = 40;
-constexpr int kMaxMotionSteps = 10;
-
-// Tracks are good to a fraction of this. The bound grows, up to the second
-// value, when most errors are large: a rolling shutter, or a poor calibration.
-constexpr double kMotionErrorPx = 0.8;
-constexpr double kLoosestMotionErrorPx = 3;
 
 // One damped Gauss-Newton step on the pairs within `max_error_rad`. Returns how
 // far it turned the correction.
@@ -90,8 +82,10 @@ FrameMotion MotionCheck::FindConsensus(std::span<const BearingPair> pairs,
   FrameMotion best;
   double best_cost = kUnbounded;
   double all_draws_bad = 1, one_draw_good = 0;
-  for (int draw = 0; draw < kMaxMotionDraws; ++draw) {
-    if (draw >= kMinMotionDraws && all_draws_bad < 1e-3) break;
+  for (int draw = 0; draw < kMotionCheckTuning.max_draws; ++draw) {
+    if (draw >= kMotionCheckTuning.min_draws &&
+        all_draws_bad < kMotionCheckTuning.miss_chance)
+      break;
     // One pair from each stretch of the list, so that none is drawn twice.
     std::array<BearingPair, kMotionSampleSize> sample;
     const size_t stretch = pairs.size() / sample.size();
@@ -99,10 +93,10 @@ FrameMotion MotionCheck::FindConsensus(std::span<const BearingPair> pairs,
       sample[i] = pairs[i * stretch + random() % stretch];
     }
     FrameMotion motion;
-    motion.travel = draw % 2 == 0 && draw < kMinMotionDraws
+    motion.travel = draw % 2 == 0 && draw < kMotionCheckTuning.min_draws
                         ? last_travel_
                         : TravelFromTwo(sample[0], sample[3], last_travel_);
-    for (int step = 0; step < kMaxMotionSteps; ++step) {
+    for (int step = 0; step < kMotionCheckTuning.max_steps; ++step) {
       if (ImproveMotion(sample, kUnbounded, &motion) < max_error_rad / 10)
         break;
     }
@@ -125,8 +119,8 @@ FrameMotion MotionCheck::FindConsensus(std::span<const BearingPair> pairs,
 const std::vector<bool>& MotionCheck::FindInliers(
     std::span<const BearingPair> pairs, double radians_per_pixel) {
   inliers_.assign(pairs.size(), true);
-  if (pairs.size() < kMinMotionPairs) return inliers_;
-  const double tight_rad = kMotionErrorPx * radians_per_pixel;
+  if (pairs.size() < kMotionCheckTuning.min_pairs) return inliers_;
+  const double tight_rad = kMotionCheckTuning.max_error_px * radians_per_pixel;
   FrameMotion motion = FindConsensus(pairs, tight_rad);
   ImproveMotion(pairs, 2 * tight_rad, &motion);
   ImproveMotion(pairs, tight_rad, &motion);
@@ -138,8 +132,9 @@ const std::vector<bool>& MotionCheck::FindInliers(
   }
   const auto median = errors_.begin() + errors_.size() / 2;
   std::nth_element(errors_.begin(), median, errors_.end());
-  const double bound_rad = std::clamp(
-      5 * *median, tight_rad, kLoosestMotionErrorPx * radians_per_pixel);
+  const double bound_rad =
+      std::clamp(kMotionCheckTuning.median_errors * *median, tight_rad,
+                 kMotionCheckTuning.loosest_error_px * radians_per_pixel);
   for (size_t i = 0; i < pairs.size(); ++i) {
     inliers_[i] = std::abs(EpipolarError(motion, pairs[i])) < bound_rad;
   }

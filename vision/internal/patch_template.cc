@@ -4,15 +4,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "vision/internal/tuning.h"
+
 namespace pilotage {
 namespace {
-
-// In grey levels squared: below it a patch is flat to within rounding.
-constexpr float kFlatVariance = 0.25f;
-
-// The cost of changing the axes by 1, in units of the patch's variance. It is
-// about what a well textured patch puts against the same change.
-constexpr float kShapeStiffness = 0.25f;
 
 struct Likeness {
   float correlation = 0;
@@ -21,7 +16,7 @@ struct Likeness {
 
 Likeness Compare(const CorrelationSums& sums, float template_variance) {
   const float variance = sums.square - sums.mean * sums.mean;
-  if (variance < kFlatVariance) return {};
+  if (variance < kPatchTuning.flat_variance) return {};
   const float gain = std::sqrt(variance / template_variance);
   return {sums.covariance / (gain * template_variance), gain};
 }
@@ -53,20 +48,17 @@ Eigen::Matrix<float, 6, 6> InvertHessian(const Eigen::Matrix<float, 6, 6>& h) {
 }
 
 bool FixesBothDirections(const TemplateSums& sums) {
-  // White noise has as much gradient energy as variance; texture has far less.
-  constexpr float kMaxRoughness = 0.75f;
-  constexpr float kMinEnergy = 0.3f;  // (Grey levels a pixel) squared.
-  constexpr float kMinEvenness = 0.04f;
   const float uu = sums.du_du[0], uv = sums.du_dv[0], vv = sums.dv_dv[0];
   const float spread = std::sqrt(0.25f * (uu - vv) * (uu - vv) + uv * uv);
   const float weak = 0.5f * (uu + vv) - spread, strong = weak + 2 * spread;
-  return weak > kMinEnergy && weak > kMinEvenness * strong &&
-         uu + vv < kMaxRoughness * sums.variance;
+  return weak > kPatchTuning.min_gradient_energy &&
+         weak > kPatchTuning.min_evenness * strong &&
+         uu + vv < kPatchTuning.max_roughness * sums.variance;
 }
 
-// Keeps a straight edge from sliding far along itself.
 float ShiftDamping(const TemplateSums& sums) {
-  return 2e-3f * (sums.du_du[0] + sums.dv_dv[0]) + 1e-4f * sums.variance;
+  return kPatchTuning.gradient_damping * (sums.du_du[0] + sums.dv_dv[0]) +
+         kPatchTuning.variance_damping * sums.variance;
 }
 
 }  // namespace
@@ -77,7 +69,7 @@ bool ShiftTemplate::Capture(const Pyramid& pyramid, int level,
   pyramid.Sample(level, placement, &patch);
   const TemplateSums sums = WeighPatch(patch, /*affine=*/false, &weighted_);
   variance_ = sums.variance;
-  if (variance_ < kFlatVariance) return false;
+  if (variance_ < kPatchTuning.flat_variance) return false;
   offset_part_ = {sums.du[0], sums.dv[0]};
   gain_part_ = Eigen::Vector2f(sums.du_value[0], sums.dv_value[0]) / variance_;
   Eigen::Matrix2f hessian;
@@ -99,10 +91,8 @@ float ShiftTemplate::Correlation(const Pyramid& pyramid, int level,
 
 float ShiftTemplate::Align(const Pyramid& pyramid, int level,
                            Eigen::Vector2f* pixel) const {
-  constexpr int kMaxSteps = 8;
-  constexpr float kLastStep = 0.4f;  // What remains after it is much smaller.
   Likeness likeness;
-  for (int i = 0; i < kMaxSteps; ++i) {
+  for (int i = 0; i < kPatchTuning.max_shift_steps; ++i) {
     Patch patch;
     pyramid.Sample(level, {*pixel}, &patch);
     const CorrelationSums sums = CorrelatePatch(weighted_, patch, false);
@@ -117,7 +107,8 @@ float ShiftTemplate::Align(const Pyramid& pyramid, int level,
     *pixel -= pyramid.PixelSize(level) * step;
     // A small step far from a match is a flat slope, not the top.
     const float enough =
-        likeness.correlation > 0.8f ? kLastStep : kLastStep / 4;
+        kPatchTuning.last_shift_step /
+        (likeness.correlation > kPatchTuning.match_correlation ? 1 : 4);
     if (step.squaredNorm() < enough * enough) break;
   }
   return likeness.correlation;
@@ -130,7 +121,7 @@ bool AffineTemplate::Capture(const Pyramid& pyramid, int level,
   const TemplateSums sums = WeighPatch(patch, /*affine=*/true, &weighted_);
   variance_ = sums.variance;
   distinct_ = FixesBothDirections(sums);
-  if (variance_ < kFlatVariance) return false;
+  if (variance_ < kPatchTuning.flat_variance) return false;
   offset_part_ = StackMoments(sums.du, sums.dv);
   gain_part_ = StackMoments(sums.du_value, sums.dv_value) / variance_;
   Eigen::Matrix<float, 6, 6> hessian;
@@ -138,7 +129,8 @@ bool AffineTemplate::Capture(const Pyramid& pyramid, int level,
       MomentMatrix(sums.du_dv), MomentMatrix(sums.dv_dv);
   hessian -= offset_part_ * offset_part_.transpose() +
              variance_ * gain_part_ * gain_part_.transpose();
-  const float shift = ShiftDamping(sums), shape = kShapeStiffness * variance_;
+  const float shift = ShiftDamping(sums),
+              shape = kPatchTuning.shape_stiffness * variance_;
   hessian.diagonal() += Step(shift, shape, shape, shift, shape, shape);
   inverse_hessian_ = InvertHessian(hessian);
   return true;
@@ -146,12 +138,10 @@ bool AffineTemplate::Capture(const Pyramid& pyramid, int level,
 
 float AffineTemplate::Align(const Pyramid& pyramid, int level,
                             PatchPlace* placement) const {
-  constexpr int kMaxSteps = 10;
-  constexpr float kLastStep = 0.06f;  // Samples.
   // The sum of the steps so far, which the prior pulls back.
   Step bent = Step::Zero();
   Step previous = Step::Zero();
-  for (int i = 0; i < kMaxSteps; ++i) {
+  for (int i = 0; i < kPatchTuning.max_affine_steps; ++i) {
     Patch patch;
     pyramid.Sample(level, *placement, &patch);
     const CorrelationSums sums = CorrelatePatch(weighted_, patch, true);
@@ -161,10 +151,11 @@ float AffineTemplate::Align(const Pyramid& pyramid, int level,
         (StackMoments(sums.du, sums.dv) - sums.mean * offset_part_ -
          sums.covariance * gain_part_) /
         likeness.gain;
-    Step step =
-        inverse_hessian_ * (gradient - kShapeStiffness * variance_ * bent);
-    // Central differences understate a sharp edge, so steps can overshoot.
-    if (step[0] * previous[0] + step[3] * previous[3] < 0) step *= 0.7f;
+    Step step = inverse_hessian_ *
+                (gradient - kPatchTuning.shape_stiffness * variance_ * bent);
+    if (step[0] * previous[0] + step[3] * previous[3] < 0) {
+      step *= kPatchTuning.reversal_share;
+    }
     previous = step;
     const Eigen::Vector2f shift(step[0], step[3]);
     Eigen::Matrix2f shape;
@@ -176,16 +167,17 @@ float AffineTemplate::Align(const Pyramid& pyramid, int level,
     placement->pixel -= pyramid.PixelSize(level) * (placement->axes * shift);
     bent += step;
     bent[0] = bent[3] = 0;
-    if (shift.squaredNorm() < kLastStep * kLastStep)
+    if (shift.squaredNorm() <
+        kPatchTuning.last_affine_step * kPatchTuning.last_affine_step)
       return likeness.correlation;
   }
   return 0;
 }
 
 Eigen::Matrix2f AxesBeforeWarp(const Eigen::Matrix2f& warp) {
-  constexpr float kSlight = 0.06f;  // Under half a sample at the rim.
   Eigen::Matrix2f identity = Eigen::Matrix2f::Identity();
-  if ((warp - identity).cwiseAbs().maxCoeff() < kSlight) return identity;
+  if ((warp - identity).cwiseAbs().maxCoeff() < kPatchTuning.slight_warp)
+    return identity;
   return warp.inverse();
 }
 

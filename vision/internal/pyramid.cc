@@ -4,13 +4,15 @@
 #include <cstddef>
 
 #include "vision/internal/image_kernels.h"
+#include "vision/internal/tuning.h"
 
 namespace pilotage {
 
 void Pyramid::Build(const Image& image, int max_levels) {
-  constexpr size_t kMaxLevelPixels = 1 << 20;
   skipped_ = 0;
-  while ((image.pixels.size() >> (2 * skipped_)) > kMaxLevelPixels) ++skipped_;
+  while ((image.pixels.size() >> (2 * skipped_)) >
+         kDetectorTuning.max_level_pixels)
+    ++skipped_;
   const auto halving = [&](int times) -> Plane& {
     return times < skipped_ ? oversized_[times % 2] : planes_[times - skipped_];
   };
@@ -27,10 +29,10 @@ void Pyramid::Build(const Image& image, int max_levels) {
 }
 
 int Pyramid::LevelForSpacing(float spacing_px) const {
-  constexpr float kWidestSpacing = 1.4f;  // Beyond it, samples would alias.
   int level = 0;
   while (level + 1 < levels_ &&
-         spacing_px > kWidestSpacing * PixelSize(level)) {
+         spacing_px >
+             kDetectorTuning.widest_sample_spacing * PixelSize(level)) {
     ++level;
   }
   return level;

@@ -5,20 +5,13 @@
 #include <array>
 #include <cmath>
 
+#include "vision/internal/tuning.h"
+
 namespace pilotage {
 namespace {
 
-// The nearest point searched for is this many baselines away.
-constexpr double kNearestBaselines = 3;
-// Covers a fair calibration, off the epipolar curve and beyond infinity.
-constexpr double kMaxStereoErrorPx = 1.5;
-constexpr float kMinStereoCorrelation = 0.8f;
-constexpr float kMinScanCorrelation = 0.5f;
-// A rival with under this many times the best's mismatch makes it ambiguous.
-constexpr float kStereoAmbiguity = 2;
-
 struct ScanPeak {
-  float correlation = kMinScanCorrelation;
+  float correlation = kPatchTuning.coarse_correlation;
   double inverse_range = -1;  // Negative for none.
 };
 
@@ -46,7 +39,8 @@ std::optional<StereoMatch> StereoSearch::Refine(const StereoPoint& point,
                                             (point.pixel_size / pixel_size)};
   const float correlation = point.patch.Align(second, level, &placement);
   const Eigen::Vector2d pixel = placement.pixel.cast<double>();
-  if (correlation < kMinStereoCorrelation || !camera_.Contains(pixel, 4)) {
+  if (correlation < kPatchTuning.match_correlation ||
+      !camera_.Contains(pixel, 4)) {
     return std::nullopt;
   }
   const std::optional<Eigen::Vector3d> seen = camera_.Unproject(pixel);
@@ -59,7 +53,7 @@ std::optional<StereoMatch> StereoSearch::Refine(const StereoPoint& point,
   const double error_rad =
       seen->cross((far + fitted * first_in_second_).normalized()).norm();
   if (error_rad >
-      kMaxStereoErrorPx * second.PixelSize(0) * radians_per_pixel_) {
+      kStereoTuning.max_error_px * second.PixelSize(0) * radians_per_pixel_) {
     return std::nullopt;
   }
   return StereoMatch{placement.pixel, fitted, correlation};
@@ -72,13 +66,12 @@ std::optional<StereoMatch> StereoSearch::Search(const StereoPoint& point,
   if (baseline_m < 1e-4) return Refine(point, second, 0);
   const int level = std::min(
       {std::max(point.level, 1), first.levels() - 1, second.levels() - 1});
-  // Steps of a pixel and a half cannot miss a peak of a blurred level.
+  const double step = kStereoTuning.scan_step * second.PixelSize(level) *
+                      radians_per_pixel_ / baseline_m;
   // A long lens leaves the image well before the nearest range.
-  const double step =
-      1.5 * second.PixelSize(level) * radians_per_pixel_ / baseline_m;
-  const int steps = static_cast<int>(
-      std::min<double>(1 / (kNearestBaselines * baseline_m * step),
-                       camera_.width + camera_.height));
+  const int steps = static_cast<int>(std::min<double>(
+      1 / (kStereoTuning.nearest_baselines * baseline_m * step),
+      camera_.width + camera_.height));
 
   ShiftTemplate coarse;
   bool captured = false;
@@ -112,9 +105,8 @@ std::optional<StereoMatch> StereoSearch::Search(const StereoPoint& point,
   std::optional<StereoMatch> best;
   float rival = -1;
   for (const ScanPeak& peak : peaks) {
-    // A place that looks much worse from afar is not a rival.
     if (peak.inverse_range < 0 ||
-        peak.correlation < peaks[0].correlation - 0.2f) {
+        peak.correlation < peaks[0].correlation - kStereoTuning.rival_margin) {
       break;
     }
     std::optional<StereoMatch> match =
@@ -123,8 +115,8 @@ std::optional<StereoMatch> StereoSearch::Search(const StereoPoint& point,
     if (!best || match->correlation > best->correlation) std::swap(match, best);
     if (match) rival = std::max(rival, match->correlation);
   }
-  // Noise alone moves a correlation by about 0.01.
-  if (best && 1 - rival < kStereoAmbiguity * (1 - best->correlation) + 0.01f) {
+  if (best && 1 - rival < kStereoTuning.ambiguity * (1 - best->correlation) +
+                              kStereoTuning.correlation_noise) {
     return std::nullopt;
   }
   return best;

@@ -11,9 +11,6 @@
 
 namespace pilotage {
 
-// In pixels of the finest level: nearer the edge, most of a patch is missing.
-inline constexpr int kTrackBorder = 6;
-
 struct FollowedPoint {
   int64_t id = 0;
   PatchPlace placement;  // Of its anchor, in the latest image.

@@ -3,11 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "vision/internal/tuning.h"
+
 namespace pilotage {
 namespace {
-
-constexpr size_t kProposalsInCell = 3;
-constexpr int kBarrenCellRest = 3;
 
 int CellsAlong(int side, double cell_side) {
   return std::max(1, static_cast<int>(std::lround(side / cell_side)));
@@ -21,19 +20,21 @@ TrackSeeder::TrackSeeder(int width, int height, int max_tracks)
       Patch::kSide, std::sqrt(1.0 * width * height / max_tracks));
   columns_ = CellsAlong(width, cell_side);
   rows_ = CellsAlong(height, cell_side);
-  min_distance_px_ = std::max(8.0, cell_side / 3);
+  min_distance_px_ = std::max(kTrackerTuning.min_seed_distance,
+                              kTrackerTuning.seed_distance_share * cell_side);
   cells_.resize(static_cast<size_t>(columns_) * rows_);
   // No two peaks of a layer are neighbours.
   peaks_.reserve(kMaxTileSide * kMaxTileSide / 4 * kPeakLayers);
-  in_cell_.reserve(peaks_.capacity() + kProposalsInCell);
-  proposals_.reserve(cells_.size() * kProposalsInCell);
+  in_cell_.reserve(peaks_.capacity() + kTrackerTuning.seeds_in_cell);
+  proposals_.reserve(cells_.size() * kTrackerTuning.seeds_in_cell);
 }
 
 void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
   const Plane& plane = pyramid.plane(0);
   const auto edge = [](int side, int cell, int cells) {
-    return std::max(kTrackBorder + 2,
-                    std::min(side * cell / cells, side - kTrackBorder - 2));
+    return std::max(
+        kTrackerTuning.border + 2,
+        std::min(side * cell / cells, side - kTrackerTuning.border - 2));
   };
   const int column = index % columns_, row = index / columns_;
   Tile area = {edge(plane.width(), column, columns_),
@@ -48,7 +49,7 @@ void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
     for (const Peak& peak : peaks_) {
       in_cell_.push_back(ToCorner(peak, pyramid.PixelSize(0)));
     }
-    const size_t kept = std::min(in_cell_.size(), kProposalsInCell);
+    const size_t kept = std::min(in_cell_.size(), kTrackerTuning.seeds_in_cell);
     std::partial_sort(in_cell_.begin(), in_cell_.begin() + kept, in_cell_.end(),
                       IsBetterCorner);
     in_cell_.resize(kept);
@@ -69,18 +70,18 @@ std::span<const ScaledCorner> TrackSeeder::Propose(
   for (size_t index = 0; index < cells_.size(); ++index) {
     Cell& cell = cells_[index];
     if (cell.tracks != occupancy) continue;
-    // With few tracks left, no chance of a new one is passed over.
-    if (cell.rest > 0 && 4 * tracks.size() > cells_.size()) {
+    if (cell.rest > 0 &&
+        tracks.size() > kTrackerTuning.scarce_share * cells_.size()) {
       --cell.rest;
       continue;
     }
     SearchCell(pyramid, static_cast<int>(index));
-    cell.rest = in_cell_.empty() || occupancy > 0 ? kBarrenCellRest : 0;
-    // A cell's runner-up competes only with much weaker cells' best.
+    cell.rest =
+        in_cell_.empty() || occupancy > 0 ? kTrackerTuning.barren_cell_rest : 0;
     float discount = 1;
     for (ScaledCorner corner : in_cell_) {
       corner.score *= discount;
-      discount /= 8;
+      discount *= kTrackerTuning.runner_up_share;
       proposals_.push_back(corner);
     }
   }

@@ -4,24 +4,16 @@
 #include <algorithm>
 #include <cmath>
 
+#include "vision/internal/tuning.h"
+
 namespace pilotage {
 namespace {
 
-// Correlations with the anchor: below the first a point is lost, and below the
-// second it is looked for in other ways too, and its anchor renewed.
-constexpr float kLostCorrelation = 0.75f;
-constexpr float kSureCorrelation = 0.9f;
-// A coarse level that matches worse than this says nothing.
-constexpr float kCoarseCorrelation = 0.5f;
-// Reaches about 25 pixels from the prediction; the top level twice as far.
-constexpr int kUsualTopLevel = 3;
-// Tracks that come this close, in pixels of the finest level, are one point.
-constexpr float kMergeDistance = 4;
-
-// Whether the anchor is stretched by more than about a third in some direction.
 bool IsOverstretched(const Eigen::Matrix2f& axes) {
   const float area = axes.determinant();
-  return area < 0.65f || area > 1.7f || axes.squaredNorm() > 2.15f * area;
+  return area < kTrackerTuning.min_anchor_area ||
+         area > kTrackerTuning.max_anchor_area ||
+         axes.squaredNorm() > kTrackerTuning.max_anchor_shear * area;
 }
 
 bool IsNearAny(std::span<const FollowedPoint> tracks,
@@ -82,7 +74,8 @@ Eigen::Vector2f PointTracker::Descend(const PatchPlace& previous, int top_level,
        --level) {
     Eigen::Vector2f moved = pixel;
     if (patch.Capture(pyramids_[1 - current_], level, previous) &&
-        patch.Align(pyramid(), level, &moved) > kCoarseCorrelation) {
+        patch.Align(pyramid(), level, &moved) >
+            kPatchTuning.coarse_correlation) {
       pixel = moved;
     }
   }
@@ -91,24 +84,26 @@ Eigen::Vector2f PointTracker::Descend(const PatchPlace& previous, int top_level,
 
 // Coarse levels reach far, but a nearer object beside the point can lead them
 // astray; so the starts differ in both their level and their guess.
-PointTracker::Sighting PointTracker::Find(const FollowedPoint& track,
-                                          const WarpedPixel& predicted) const {
+PointTracker::Observation PointTracker::Find(
+    const FollowedPoint& track, const WarpedPixel& predicted) const {
   const PatchPlace previous = {track.placement.pixel,
                                AxesBeforeWarp(predicted.d_pixel_d_source)};
   const Eigen::Vector2f coasted = predicted.pixel + track.parallax;
   const auto look = [&](int top_level, const Eigen::Vector2f& guess) {
-    Sighting sighting = {{Descend(previous, top_level, guess),
-                          predicted.d_pixel_d_source * track.placement.axes}};
-    sighting.correlation =
-        anchor(track).Align(pyramid(), 0, &sighting.placement);
-    return sighting;
+    Observation observation = {
+        {Descend(previous, top_level, guess),
+         predicted.d_pixel_d_source * track.placement.axes}};
+    observation.correlation =
+        anchor(track).Align(pyramid(), 0, &observation.placement);
+    return observation;
   };
-  Sighting best = look(kUsualTopLevel, coasted);
-  const auto keep_better = [&](const Sighting& other) {
+  Observation best = look(kTrackerTuning.usual_top_level, coasted);
+  const auto keep_better = [&](const Observation& other) {
     if (other.correlation > best.correlation) best = other;
   };
-  if (best.correlation < kSureCorrelation) keep_better(look(0, coasted));
-  if (best.correlation < kLostCorrelation) {
+  if (best.correlation < kTrackerTuning.sure_correlation)
+    keep_better(look(0, coasted));
+  if (best.correlation < kTrackerTuning.lost_correlation) {
     keep_better(look(Pyramid::kMaxLevels, predicted.pixel));
   }
   return best;
@@ -126,18 +121,18 @@ bool PointTracker::Follow(const Eigen::Matrix3d& current_from_previous,
   const std::optional<WarpedPixel> predicted =
       WarpRay(track->ray, camera_, current_from_previous);
   if (!predicted) return false;
-  const Sighting sighting = Find(*track, *predicted);
-  const Eigen::Vector2f& pixel = sighting.placement.pixel;
-  if (sighting.correlation < kLostCorrelation ||
+  const Observation observation = Find(*track, *predicted);
+  const Eigen::Vector2f& pixel = observation.placement.pixel;
+  if (observation.correlation < kTrackerTuning.lost_correlation ||
       !camera_.Contains(pixel.cast<double>(),
-                        kTrackBorder * pyramid().PixelSize(0))) {
+                        kTrackerTuning.border * pyramid().PixelSize(0))) {
     return false;
   }
   const std::optional<PixelRay> ray = RayThrough(camera_, pixel);
   if (!ray) return false;
-  track->placement = sighting.placement;
+  track->placement = observation.placement;
   track->parallax = pixel - predicted->pixel;
-  if ((sighting.correlation < kSureCorrelation ||
+  if ((observation.correlation < kTrackerTuning.sure_correlation ||
        IsOverstretched(track->placement.axes)) &&
       !RenewAnchor(pyramid(), track)) {
     return false;
@@ -153,9 +148,10 @@ void PointTracker::RejectOutliers() {
       motion_check_.FindInliers(pairs_, pixel_size * camera_.RadiansPerPixel());
   size_t kept = 0;  // Older tracks, already moved to the front.
   KeepTracks([&](size_t i) {
-    const bool keep = inliers[i] && !IsNearAny({tracks_.data(), kept},
-                                               tracks_[i].placement.pixel,
-                                               kMergeDistance * pixel_size);
+    const bool keep =
+        inliers[i] &&
+        !IsNearAny({tracks_.data(), kept}, tracks_[i].placement.pixel,
+                   kTrackerTuning.merge_distance * pixel_size);
     kept += keep;
     return keep;
   });
@@ -175,13 +171,11 @@ void PointTracker::TryToStart(const ScaledCorner& corner) {
   free_anchors_.pop_back();
 }
 
-// Searching costs the same for one missing track as for ten, so it waits until
-// a tenth are missing. Cells with tracks are searched only if the rest are
-// bare.
+// Cells with tracks are searched only if the rest are bare.
 void PointTracker::StartTracks() {
   constexpr int kMaxOccupancy = 2;
   for (int occupancy = 0; occupancy <= kMaxOccupancy; ++occupancy) {
-    if (10 * tracks_.size() > 9 * max_tracks_) return;
+    if (tracks_.size() > kTrackerTuning.refill_share * max_tracks_) return;
     for (const ScaledCorner& corner :
          seeder_.Propose(pyramid(), tracks_, occupancy)) {
       if (tracks_.size() == max_tracks_) return;

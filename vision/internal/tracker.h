@@ -43,7 +43,7 @@ class PointTracker {
   Pyramid& spare_pyramid() { return pyramids_[1 - current_]; }
 
  private:
-  struct Sighting {
+  struct Observation {
     PatchPlace placement;
     float correlation = 0;
   };
@@ -52,7 +52,8 @@ class PointTracker {
               FollowedPoint* track);
   Eigen::Vector2f Descend(const PatchPlace& previous, int top_level,
                           Eigen::Vector2f pixel) const;
-  Sighting Find(const FollowedPoint& track, const WarpedPixel& predicted) const;
+  Observation Find(const FollowedPoint& track,
+                   const WarpedPixel& predicted) const;
   bool RenewAnchor(const Pyramid& pyramid, FollowedPoint* track);
   void RejectOutliers();
   void StartTracks();

@@ -7,14 +7,10 @@
 
 #include "geometry/rotation.h"
 #include "localizer/diagnosis/internal/axis_orders.h"
+#include "localizer/diagnosis/internal/tuning.h"
 
 namespace pilotage {
 namespace {
-
-// Short enough for the gyroscope's drift and the scene's distance to hold.
-constexpr double kVelocityWindowS = 1.9;
-constexpr size_t kFewestWindowMotions = 8;
-constexpr double kAmpleVelocity = 0.1;  // m/s, about a window's straight line.
 
 // Velocities in the frame where a window starts. Column i + 3 j is the integral
 // of the accelerometer's axis j, were it the IMU's axis i; then come the
@@ -34,7 +30,6 @@ std::vector<TimedVelocities> IntegrateWindow(std::span<const ImageMotion>& rest,
                                              const ImuIntegral& imu,
                                              const Pose& imu_from_cam,
                                              const GyroAlignment& alignment) {
-  constexpr int64_t kStepNs = 25'000'000;
   const int64_t shift_ns = ToNanoseconds(alignment.shift_s);
   const int64_t start_ns = rest.front().from_ns + shift_ns;
   int64_t now_ns = start_ns;
@@ -45,12 +40,14 @@ std::vector<TimedVelocities> IntegrateWindow(std::span<const ImageMotion>& rest,
     const ImageMotion& motion = rest.front();
     const int64_t from_ns = motion.from_ns + shift_ns;
     const int64_t to_ns = motion.to_ns + shift_ns;
-    if (from_ns < start_ns || ToSeconds(from_ns - start_ns) > kVelocityWindowS)
+    if (from_ns < start_ns ||
+        ToSeconds(from_ns - start_ns) > kAccelTuning.window_s)
       break;
     rest = rest.subspan(1);
     for (const int64_t middle_ns = from_ns + (to_ns - from_ns) / 2;
          now_ns < middle_ns;) {
-      const int64_t next_ns = std::min(now_ns + kStepNs, middle_ns);
+      const int64_t next_ns =
+          std::min(now_ns + kAccelTuning.step_ns, middle_ns);
       const auto mean = imu.Mean(now_ns, next_ns);
       if (!mean) return window;
       const double dt = ToSeconds(next_ns - now_ns);
@@ -108,13 +105,15 @@ std::optional<double> Agreement(const std::vector<VelocityProducts>& windows,
   for (const VelocityProducts& products : windows) {
     const Eigen::Matrix<double, 11, 1> shared = products.lazyProduct(mixture);
     const double felt = mixture.dot(shared);
-    const double weight = felt / (felt + kAmpleVelocity * kAmpleVelocity);
+    const double weight = felt / (felt + kAccelTuning.ample_velocity *
+                                             kAccelTuning.ample_velocity);
     sum += weight * shared[kSeenColumn] /
            std::sqrt(felt * products(kSeenColumn, kSeenColumn) + 1e-18);
     total += weight;
   }
   // Steady motion shows nothing, and one window could agree by chance.
-  if (!(total > 0.6) || windows.size() < 2) return std::nullopt;
+  if (!(total > kAccelTuning.least_weight) || windows.size() < 2)
+    return std::nullopt;
   return sum / total;
 }
 
@@ -127,16 +126,17 @@ Verdict CheckAccelDirection(std::span<const ImageMotion> motions,
   std::vector<VelocityProducts> windows;
   while (!motions.empty()) {
     const auto window = IntegrateWindow(motions, imu, imu_from_cam, alignment);
-    if (window.size() < kFewestWindowMotions) continue;
+    if (window.size() < kAccelTuning.fewest_motions) continue;
     const VelocityProducts products = DetrendedProducts(window);
-    // Below 0.003 distances a second, the camera sees noise.
-    if (products(kSeenColumn, kSeenColumn) > 1e-5) windows.push_back(products);
+    if (products(kSeenColumn, kSeenColumn) > kAccelTuning.least_seen_variance)
+      windows.push_back(products);
   }
   const Eigen::Matrix3d same = Eigen::Matrix3d::Identity();
   const std::optional<double> declared = Agreement(windows, same);
   if (!declared) return Verdict::kUndecided;
-  // Sound flights give 0.6 to 0.9. The fewer the windows, the more chance can.
-  const double clear = windows.size() < 4 ? 0.7 : 0.5;
+  const double clear = windows.size() < kAccelTuning.few_windows
+                           ? kAccelTuning.clear_in_few
+                           : kAccelTuning.clear;
   if (*declared > clear) return Verdict::kSound;
   Eigen::Matrix3d best_order = same;
   double best = *declared;
@@ -147,7 +147,8 @@ Verdict CheckAccelDirection(std::span<const ImageMotion> motions,
       best_order = order;
     }
   }
-  if (Agreement(windows, -same).value_or(0) > std::max(clear, best - 0.1)) {
+  if (Agreement(windows, -same).value_or(0) >
+      std::max(clear, best - kAccelTuning.order_margin)) {
     findings.Raise(
         "accel_negated",
         "the acceleration is negated: it opposes the motion that the "
@@ -155,8 +156,8 @@ Verdict CheckAccelDirection(std::span<const ImageMotion> motions,
         "upward");
     return Verdict::kFaulty;
   }
-  // One of 48 orders may fit by chance, so this takes more than the sign does.
-  if (best > clear + 0.1 && *declared < best - 0.35) {
+  if (best > clear + kAccelTuning.order_margin &&
+      *declared < best - kAccelTuning.declared_margin) {
     findings.Raise("accel_axes",
                    "the accelerometer's axes are swapped against the "
                    "gyroscope's; its motion matches the camera's if its "

@@ -8,28 +8,17 @@
 #include <utility>
 
 #include "geometry/rotation.h"
+#include "localizer/diagnosis/internal/robust.h"
+#include "localizer/diagnosis/internal/tuning.h"
 
 namespace pilotage {
 namespace {
 
-// A motion ends at every frame that is this long after the last, and reaches
-// back over several: a short one has too little parallax to tell turning from
-// travel.
-constexpr double kMotionPeriodS = 0.085;
-constexpr double kLongestPairS = 0.42;
-constexpr size_t kFewestPairPoints = 15;
-constexpr size_t kMostPairPoints = 60;
-constexpr double kEpipoleSoftening = 1e-4;
+constexpr double kEpipoleSoftening = 1e-4;  // There, the plane is undefined.
 
 struct PointPair {
   Eigen::Vector3d earlier, later;
 };
-
-double MedianOf(std::vector<double> values) {
-  const auto middle = values.begin() + values.size() / 2;
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
-}
 
 // The rotation that explains most of the flow, as if the scene were far away.
 // Leaves out points that move far more than the rest.
@@ -46,7 +35,9 @@ Eigen::Matrix3d RoughRotation(std::vector<PointPair>& pairs, double pixel_rad) {
     };
     std::vector<double> flows;
     for (const PointPair& pair : pairs) flows.push_back(flow(pair));
-    const double limit = 5 * MedianOf(std::move(flows)) + 2 * pixel_rad;
+    const double limit =
+        kImageMotionTuning.wild_flow_medians * MedianOf(std::move(flows)) +
+        2 * pixel_rad;
     if (std::erase_if(pairs, [&](auto& pair) { return flow(pair) > limit; }) ==
         0) {
       break;
@@ -65,12 +56,12 @@ struct TravelGuess {
 // over a half sphere, the best first, show every valley of the cost.
 std::vector<TravelGuess> GuessTravel(std::vector<PointPair> pairs,
                                      const Eigen::Matrix3d& rotation) {
-  constexpr int kDirections = 32;
   constexpr double kGoldenAngle = 2.399963229728653;
   for (PointPair& pair : pairs) pair.later = rotation * pair.later;
   std::vector<TravelGuess> guesses;
-  for (int i = 0; i < kDirections; ++i) {
-    const double z = (i + 0.5) / kDirections, side = std::sqrt(1 - z * z);
+  for (int i = 0; i < kImageMotionTuning.directions; ++i) {
+    const double z = (i + 0.5) / kImageMotionTuning.directions,
+                 side = std::sqrt(1 - z * z);
     const Eigen::Vector3d travel(side * std::cos(i * kGoldenAngle),
                                  side * std::sin(i * kGoldenAngle), z);
     Eigen::Matrix4d products = Eigen::Matrix4d::Zero();
@@ -102,14 +93,15 @@ struct TurnFit {
 // Gauss-Newton on turn and travel together, with Cauchy weights.
 TurnFit RefineTurn(const std::vector<PointPair>& pairs, double pixel_rad,
                    const Eigen::Matrix3d& rough, const TravelGuess& guess) {
-  constexpr double kTravelStepSigma = 0.3;
   Eigen::Vector3d travel = guess.travel;
   TurnFit fit = {.rotation = ExpRotation(guess.turn) * rough,
                  .sigma_rad = std::sqrt(std::max(guess.cost, 0.0) /
                                         static_cast<double>(pairs.size()))};
   Matrix6d normal;
-  for (int iteration = 0; iteration < 5; ++iteration) {
-    const double sigma = std::max(fit.sigma_rad, 0.1 * pixel_rad);
+  for (int iteration = 0; iteration < kImageMotionTuning.iterations;
+       ++iteration) {
+    const double sigma =
+        std::max(fit.sigma_rad, kImageMotionTuning.least_sigma_px * pixel_rad);
     normal.setZero();
     Vector6d gradient = Vector6d::Zero();
     std::vector<double> errors;
@@ -118,7 +110,7 @@ TurnFit RefineTurn(const std::vector<PointPair>& pairs, double pixel_rad,
       Vector6d row;
       const double error =
           OffPlaneAngle(pair.earlier, fit.rotation * pair.later, travel, row);
-      const double weight = 1 / (sigma * sigma + error * error / 6);
+      const double weight = CauchyWeight(error, sigma);
       normal += weight * row * row.transpose();
       gradient += weight * error * row;
       fit.cost += error * error;
@@ -126,12 +118,14 @@ TurnFit RefineTurn(const std::vector<PointPair>& pairs, double pixel_rad,
     }
     // The travel has no length, and under a pure turn no direction either.
     normal.bottomRightCorner<3, 3>() +=
-        Eigen::Matrix3d::Identity() / (kTravelStepSigma * kTravelStepSigma) +
+        Eigen::Matrix3d::Identity() / (kImageMotionTuning.direction_step_rad *
+                                       kImageMotionTuning.direction_step_rad) +
         1e9 * travel * travel.transpose();
     const Vector6d step = -normal.ldlt().solve(gradient);
     fit.rotation = ExpRotation(step.head<3>()) * fit.rotation;
     travel = (travel + step.tail<3>()).normalized();
-    fit.sigma_rad = 1.5 * MedianOf(std::move(errors)) + 0.01 * pixel_rad;
+    fit.sigma_rad =
+        kSigmaOverMedian * MedianOf(std::move(errors)) + 0.01 * pixel_rad;
   }
   const Eigen::Matrix3d coupling = normal.topRightCorner<3, 3>();
   fit.covariance = (normal.topLeftCorner<3, 3>() -
@@ -155,8 +149,9 @@ std::optional<TurnFit> FitTurn(std::vector<PointPair>& pairs,
   Eigen::Matrix3d spread = Eigen::Matrix3d::Zero();
   double total = 1;
   for (const TravelGuess& guess : guesses) {
-    const double weight = std::exp((least_cost - guess.cost) /
-                                   (8 * fit.sigma_rad * fit.sigma_rad));
+    const double weight =
+        std::exp((least_cost - guess.cost) / (2 * kImageMotionTuning.tempering *
+                                              fit.sigma_rad * fit.sigma_rad));
     spread += weight * (guess.turn - turn) * (guess.turn - turn).transpose();
     total += weight;
   }
@@ -180,13 +175,13 @@ SamePoints FindSame(const std::vector<TrackPoint>& earlier,
   return same;
 }
 
-// Noise of a pixel moves few points by three, and their mean by little.
+// Noise moves few points far, and their mean by under a pixel.
 bool IsAtRest(const SamePoints& same) {
   Eigen::Vector2d drift = Eigen::Vector2d::Zero();
   size_t moved = 0;
   for (const auto& [from, to] : same) {
     drift += to - from;
-    moved += (to - from).squaredNorm() > 9;
+    moved += (to - from).norm() > kImageMotionTuning.rest_px;
   }
   return 2 * moved < same.size() &&
          drift.norm() < static_cast<double>(same.size());
@@ -196,13 +191,13 @@ std::optional<ImageMotion> MeasureMotion(const Camera& camera,
                                          const SamePoints& same,
                                          int64_t from_ns, int64_t to_ns) {
   std::vector<PointPair> pairs;
-  const size_t count = std::min(same.size(), kMostPairPoints);
+  const size_t count = std::min(same.size(), kImageMotionTuning.most_points);
   for (size_t i = 0; i < count; ++i) {
     const auto& [from, to] = same[i * same.size() / count];
     const auto first = camera.Unproject(from), second = camera.Unproject(to);
     if (first && second) pairs.push_back({*first, *second});
   }
-  if (pairs.size() < kFewestPairPoints) return std::nullopt;
+  if (pairs.size() < kImageMotionTuning.fewest_points) return std::nullopt;
   const std::optional<TurnFit> fit = FitTurn(pairs, camera.RadiansPerPixel());
   if (!fit) return std::nullopt;
   ImageMotion motion = {.from_ns = from_ns, .to_ns = to_ns};
@@ -252,12 +247,12 @@ Eigen::Vector3d ImageMotion::ScaledVelocity(
 std::optional<ImageMotion> ImageMotionMeter::Add(
     int64_t time_ns, std::span<const TrackPoint> tracks) {
   if (!views_.empty() && time_ns < views_.back().time_ns) views_.clear();
-  if (!views_.empty() &&
-      ToSeconds(time_ns - views_.back().time_ns) < kMotionPeriodS) {
+  if (!views_.empty() && ToSeconds(time_ns - views_.back().time_ns) <
+                             kImageMotionTuning.period_s) {
     return std::nullopt;
   }
   std::erase_if(views_, [&](const View& view) {
-    return ToSeconds(time_ns - view.time_ns) > kLongestPairS;
+    return ToSeconds(time_ns - view.time_ns) > kImageMotionTuning.longest_s;
   });
   View later = {time_ns};
   later.points.reserve(tracks.size());
@@ -271,7 +266,8 @@ std::optional<ImageMotion> ImageMotionMeter::Add(
   // The oldest view that still shares enough points.
   for (size_t i = 0; i + 1 < views_.size(); ++i) {
     const SamePoints same = FindSame(views_[i].points, views_.back().points);
-    if (same.size() < (i + 2 < views_.size() ? 2 : 1) * kFewestPairPoints)
+    if (same.size() <
+        (i + 2 < views_.size() ? 2 : 1) * kImageMotionTuning.fewest_points)
       continue;
     if (IsAtRest(same)) break;
     return MeasureMotion(camera_, same, views_[i].time_ns, time_ns);

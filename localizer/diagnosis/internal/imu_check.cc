@@ -8,23 +8,12 @@
 
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
+#include "localizer/diagnosis/internal/tuning.h"
 #include "localizer/diagnosis/sensor_diagnosis.h"
 #include "sensors/time.h"
 
 namespace pilotage {
 namespace {
-
-constexpr double kImuBlockS = 0.5;
-constexpr int kBlocksForUnits = 4;
-constexpr int kBlocksForNoise = 12;
-constexpr size_t kIntervalsForRate = 100;
-
-// No camera can be followed through two seconds at 460 degrees a second.
-constexpr double kImplausibleRate = 8;
-
-// Half a second of hard driving or flying keeps the mean force within these.
-constexpr double kLeastForce = 7.5;
-constexpr double kMostForce = 13;
 
 constexpr char kNoiseCure[] =
     "give continuous-time densities in SI units, from the data sheet or an "
@@ -60,23 +49,25 @@ std::optional<Warning> DiagnoseNoise(const ImuNoise& noise) {
 
 void ImuCheck::Add(const ImuSample& sample) {
   if (samples_ > 0 && sample.time_ns > last_.time_ns &&
-      intervals_s_.size() < kIntervalsForRate) {
+      intervals_s_.size() < kStampTuning.intervals_for_rate) {
     intervals_s_.push_back(ToSeconds(sample.time_ns - last_.time_ns));
-    if (intervals_s_.size() == kIntervalsForRate) JudgeRate();
+    if (intervals_s_.size() == kStampTuning.intervals_for_rate) JudgeRate();
   }
   const double elapsed_s = ToSeconds(sample.time_ns - block_.start_ns);
-  if (samples_ < 2 || elapsed_s < 0 || elapsed_s >= kImuBlockS ||
+  if (samples_ < 2 || elapsed_s < 0 || elapsed_s >= kImuCheckTuning.block_s ||
       block_.samples == 100'000) {
     // A block with a gap or a jump of the clock in it says nothing.
-    if (block_.samples >= 5 && elapsed_s >= kImuBlockS &&
-        elapsed_s < 1.5 * kImuBlockS) {
+    if (block_.samples >= kImuCheckTuning.fewest_block_samples &&
+        elapsed_s >= kImuCheckTuning.block_s &&
+        elapsed_s < 1.5 * kImuCheckTuning.block_s) {
       CloseBlock(elapsed_s);
     }
     block_ = {.start_ns = sample.time_ns};
   }
   if (samples_++ >= 2) {
     ++block_.samples;
-    block_.fast_samples += sample.gyro.norm() > kImplausibleRate;
+    block_.fast_samples +=
+        sample.gyro.norm() > kImuCheckTuning.implausible_rate;
     block_.accel_sum += sample.accel;
     block_.roughness += Eigen::Array2d(
         (sample.gyro - 2 * last_.gyro + before_last_.gyro).squaredNorm(),
@@ -93,21 +84,21 @@ void ImuCheck::CloseBlock(double duration_s) {
   quietest_density_ = quietest_density_.min(
       (block_.roughness / (18 * samples) * (duration_s / samples)).sqrt());
   if (2 * block_.fast_samples > block_.samples &&
-      ++fast_blocks_ == kBlocksForUnits) {
+      ++fast_blocks_ == kImuCheckTuning.blocks_for_units) {
     gyro_is_wrong_ = true;
     findings_.Raise(
         "gyro_in_degrees",
         absl::StrFormat("the gyroscope has read over %g for seconds, "
                         "which no robot turns in rad/s: %s",
-                        kImplausibleRate, kGyroDegreesCure));
+                        kImuCheckTuning.implausible_rate, kGyroDegreesCure));
   }
   if (!accel_is_judged_) {
     forces_.push_back(block_.accel_sum.norm() / samples);
-    accel_is_judged_ =
-        forces_.back() > kLeastForce && forces_.back() < kMostForce;
-    if (forces_.size() == kBlocksForUnits) JudgeAccel();
+    accel_is_judged_ = forces_.back() > kImuCheckTuning.least_force &&
+                       forces_.back() < kImuCheckTuning.most_force;
+    if (forces_.size() == kImuCheckTuning.blocks_for_units) JudgeAccel();
   }
-  if (blocks_ == kBlocksForNoise) JudgeNoise();
+  if (blocks_ == kImuCheckTuning.blocks_for_noise) JudgeNoise();
 }
 
 void ImuCheck::JudgeRate() {
@@ -116,7 +107,8 @@ void ImuCheck::JudgeRate() {
       count / std::accumulate(intervals_s_.begin(), intervals_s_.end(), 0.0);
   std::sort(intervals_s_.begin(), intervals_s_.end());
   const double median_hz = 1 / intervals_s_[intervals_s_.size() / 2];
-  if (mean_hz > 4e4 || median_hz < 20) {
+  if (mean_hz > kStampTuning.most_rate_hz ||
+      median_hz < kStampTuning.least_rate_hz) {
     findings_.Raise(
         "imu_rate",
         absl::StrFormat("the IMU's stamps give %.3g samples a second; check "
@@ -134,8 +126,8 @@ void ImuCheck::JudgeAccel() {
       "the accelerometer reads %.3g on average where gravity alone gives "
       "9.81: ",
       forces_[forces_.size() / 2]);
-  if (forces_.front() > kLeastForce / kGravity &&
-      forces_.back() < kMostForce / kGravity) {
+  if (forces_.front() > kImuCheckTuning.least_force / kGravity &&
+      forces_.back() < kImuCheckTuning.most_force / kGravity) {
     findings_.Raise("accel_in_g",
                     reads + "it is in g; multiply by 9.81 to give m/s^2");
   } else if (forces_.front() < kGravity / 2) {
@@ -151,8 +143,6 @@ void ImuCheck::JudgeAccel() {
   }
 }
 
-// Vibration can make an honest density look a hundred times too small, so a
-// smaller factor counts only for one that claims better than any MEMS unit.
 void ImuCheck::JudgeNoise() {
   if (std::exchange(noise_is_judged_, true) || blocks_ == 0 || gyro_is_wrong_ ||
       accel_is_wrong_) {
@@ -160,9 +150,12 @@ void ImuCheck::JudgeNoise() {
   }
   const Eigen::Array2d declared(declared_.gyro_density,
                                 declared_.accel_density);
-  const Eigen::Array2d best_mems(1e-5, 1e-4);
+  const Eigen::Array2d best_mems(kImuCheckTuning.best_mems_gyro_density,
+                                 kImuCheckTuning.best_mems_accel_density);
   for (int i = 0; i < 2; ++i) {
-    const double limit = declared[i] < best_mems[i] ? 20 : 300;
+    const double limit = declared[i] < best_mems[i]
+                             ? kImuCheckTuning.fine_noise_factor
+                             : kImuCheckTuning.noise_factor;
     if (quietest_density_[i] <= limit * declared[i]) continue;
     findings_.Raise(
         "imu_noise",
@@ -175,7 +168,7 @@ void ImuCheck::JudgeNoise() {
 }
 
 void ImuCheck::Finish() {
-  if (intervals_s_.size() >= 10) JudgeRate();
+  if (intervals_s_.size() >= kStampTuning.fewest_intervals) JudgeRate();
   JudgeAccel();
   JudgeNoise();
 }

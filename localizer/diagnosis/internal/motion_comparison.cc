@@ -9,29 +9,9 @@
 #include "geometry/rotation.h"
 #include "localizer/diagnosis/internal/axis_orders.h"
 #include "localizer/diagnosis/internal/imu_check.h"
+#include "localizer/diagnosis/internal/tuning.h"
 
 namespace pilotage {
-namespace {
-
-// In motions, of which there are ten a second while the robot moves.
-constexpr int kFirstJudgement = 40;
-constexpr int kJudgementPeriod = 20;
-constexpr int kPatience = 240;  // Before a mismatch without a cause is raised.
-constexpr int kLastJudgement = 600;
-constexpr size_t kKeptMotions = 160;
-
-constexpr double kNearShiftS = 0.3;
-constexpr double kFarShiftS = 12;
-
-// Rates must vary by this much, in rad/s, before their misfit means anything.
-constexpr double kLeastRateSpread = 0.03;
-// A fit that leaves this little is an explanation.
-constexpr double kGoodMisfit = 0.15;
-
-// Less than this is within what exposure and the IMU's filter leave unknown.
-constexpr double kLeastOffsetS = 0.005;
-
-}  // namespace
 
 MotionComparison::MotionComparison(const Rig& rig, Findings& findings)
     : imu_from_cam_(rig.cameras[0].imu_from_cam),
@@ -41,7 +21,7 @@ MotionComparison::MotionComparison(const Rig& rig, Findings& findings)
       meter_(rig.cameras[0].model) {}
 
 bool MotionComparison::done() const {
-  return gyro_is_wrong_ || measured_ >= kLastJudgement ||
+  return gyro_is_wrong_ || measured_ >= kRateTuning.last_judgement ||
          (timing_ != Verdict::kUndecided && accel_ != Verdict::kUndecided);
 }
 
@@ -49,12 +29,14 @@ void MotionComparison::AddTracks(int64_t time_ns,
                                  std::span<const TrackPoint> tracks) {
   const std::optional<ImageMotion> motion = meter_.Add(time_ns, tracks);
   if (!motion) return;
-  if (motions_.size() == kKeptMotions) {
-    motions_.erase(motions_.begin(), motions_.begin() + kJudgementPeriod);
+  if (motions_.size() == kRateTuning.kept_motions) {
+    motions_.erase(motions_.begin(),
+                   motions_.begin() + kRateTuning.judgement_period);
   }
   motions_.push_back(*motion);
-  if (++measured_ >= kFirstJudgement && measured_ % kJudgementPeriod == 0) {
-    Judge(measured_ == kLastJudgement);
+  if (++measured_ >= kRateTuning.first_judgement &&
+      measured_ % kRateTuning.judgement_period == 0) {
+    Judge(measured_ == kRateTuning.last_judgement);
   }
 }
 
@@ -64,45 +46,56 @@ void MotionComparison::Finish() {
 
 // The declared rig is tried first, then other axes, then another clock.
 void MotionComparison::Judge(bool last_chance) {
-  const auto near = FindShift(motions_, imu_, {kNearShiftS, 0.03, declared_});
-  if (near && std::max(near->gyro_variance, near->camera_variance) <
-                  kLeastRateSpread * kLeastRateSpread) {
+  const auto near =
+      FindShift(motions_, imu_,
+                {kRateTuning.near_reach_s, kRateTuning.near_step_s, declared_});
+  if (near &&
+      std::max(near->gyro_variance, near->camera_variance) <
+          kRateTuning.least_rate_spread * kRateTuning.least_rate_spread) {
     return;
   }
-  const double near_misfit = near ? near->Misfit(declared_) : 1;
-  // A tenth of a radian between the axes leaves about this much.
-  if (near_misfit < 0.02) return JudgeAligned(*near, last_chance);
+  const double near_residual = near ? near->Residual(declared_) : 1;
+  if (near_residual < kRateTuning.aligned_residual)
+    return JudgeAligned(*near, last_chance);
 
-  const auto free = FindShift(motions_, imu_, {kNearShiftS, 0.01});
-  const double free_misfit = free ? free->Misfit(free->BestAxes()) : 1;
+  const auto free = FindShift(
+      motions_, imu_, {kRateTuning.near_reach_s, kRateTuning.free_step_s});
+  const double free_residual = free ? free->Residual(free->BestAxes()) : 1;
   // The best shift may lie beyond a search whose best is at its edge.
   const bool at_edge =
-      near && std::abs(ToSeconds(near->shift_ns)) > 0.8 * kNearShiftS;
+      near && std::abs(ToSeconds(near->shift_ns)) >
+                  kRateTuning.near_reach_s - 2 * kRateTuning.near_step_s;
   const bool search_far =
-      (at_edge || near_misfit > 2 * kGoodMisfit) &&
+      (at_edge || near_residual > 2 * kRateTuning.good_residual) &&
       timing_ == Verdict::kUndecided &&
-      (last_chance || free_misfit < kGoodMisfit || measured_ % 60 == 0);
-  const auto far =
-      search_far ? FindShift(motions_, imu_, {kFarShiftS, 0.04, declared_})
-                 : std::nullopt;
-  const double far_misfit = far ? far->Misfit(declared_) : 1;
-  if (far_misfit < std::min({kGoodMisfit, free_misfit / 2, near_misfit / 5})) {
+      (last_chance || free_residual < kRateTuning.good_residual ||
+       measured_ % kRateTuning.far_search_period == 0);
+  const auto far = search_far ? FindShift(motions_, imu_,
+                                          {kRateTuning.far_reach_s,
+                                           kRateTuning.far_step_s, declared_})
+                              : std::nullopt;
+  const double far_residual = far ? far->Residual(declared_) : 1;
+  if (far_residual < std::min({kRateTuning.good_residual, free_residual / 2,
+                               near_residual / kRateTuning.clear_factor})) {
     return JudgeAligned(*far, last_chance);
   }
-  if (free_misfit < kGoodMisfit && near_misfit > 5 * free_misfit + 0.02) {
+  if (free_residual < kRateTuning.good_residual &&
+      near_residual > kRateTuning.clear_factor * free_residual +
+                          kRateTuning.aligned_residual) {
     // A clock a second off may pass for other axes over a few smooth seconds.
-    if (free_misfit < kGoodMisfit / 4 || last_chance ||
-        measured_ >= kPatience) {
+    if (free_residual < kRateTuning.good_residual / 4 || last_chance ||
+        measured_ >= kRateTuning.patience) {
       RaiseAxes(*free);
     }
     return;
   }
-  if (near_misfit < 2 * kGoodMisfit) return JudgeAligned(*near, last_chance);
-  // Near a flat wall the camera confuses travel with turning, so only a
-  // gyroscope that plainly turns can be said to be contradicted.
-  if (near && near_misfit > 0.7 && near->gyro_variance > 0.01 &&
-      timing_ == Verdict::kUndecided && measured_ >= kFirstJudgement &&
-      (last_chance || measured_ >= kPatience)) {
+  if (near_residual < 2 * kRateTuning.good_residual)
+    return JudgeAligned(*near, last_chance);
+  if (near && near_residual > kRateTuning.unrelated_residual &&
+      std::sqrt(near->gyro_variance) > kRateTuning.plain_rate_spread &&
+      timing_ == Verdict::kUndecided &&
+      measured_ >= kRateTuning.first_judgement &&
+      (last_chance || measured_ >= kRateTuning.patience)) {
     gyro_is_wrong_ = true;
     findings_.Raise(
         "rotation_mismatch",
@@ -114,19 +107,20 @@ void MotionComparison::Judge(bool last_chance) {
 
 void MotionComparison::JudgeAligned(const RateMoments& moments,
                                     bool last_chance) {
-  if (RaiseScale(moments, moments.Misfit(declared_))) return;
+  if (RaiseScale(moments, moments.Residual(declared_))) return;
   const std::optional<GyroAlignment> alignment =
       AlignGyro(motions_, imu_, declared_, ToSeconds(moments.shift_ns));
   if (!alignment) return;
   const double size_s = std::abs(alignment->shift_s);
-  const double doubt_s = alignment->shift_doubt_s;
+  const double sigma_s = alignment->shift_sigma_s;
   if (timing_ == Verdict::kUndecided) {
     // The value is given once, so it waits until it is good.
-    if (size_s > std::max(kLeastOffsetS, 2 * doubt_s) &&
-        (doubt_s < std::max(kLeastOffsetS, size_s / 10) || last_chance ||
-         measured_ >= kPatience)) {
+    if (size_s > std::max(kRateTuning.least_offset_s, 2 * sigma_s) &&
+        (sigma_s < std::max(kRateTuning.least_offset_s, size_s / 10) ||
+         last_chance || measured_ >= kRateTuning.patience)) {
       RaiseOffset(*alignment);
-    } else if (size_s < kLeastOffsetS && doubt_s < 3 * kLeastOffsetS) {
+    } else if (size_s < kRateTuning.least_offset_s &&
+               sigma_s < 3 * kRateTuning.least_offset_s) {
       timing_ = Verdict::kSound;
     }
   }
@@ -158,11 +152,13 @@ void MotionComparison::RaiseOffset(const GyroAlignment& alignment) {
           1e3 * alignment.shift_s, order, total_s));
 }
 
-bool MotionComparison::RaiseScale(const RateMoments& moments, double misfit) {
+bool MotionComparison::RaiseScale(const RateMoments& moments, double residual) {
   const double scale =
       std::sqrt(moments.gyro_variance / moments.camera_variance);
   // The worse the fit, the less the ratio of the two spreads can be trusted.
-  if (std::abs(std::log(scale)) < 0.3 + 2 * std::sqrt(misfit)) return false;
+  if (std::abs(std::log(scale)) <
+      kRateTuning.gross_scale + 2 * std::sqrt(residual))
+    return false;
   gyro_is_wrong_ = true;
   const std::string reads = absl::StrFormat(
       "the gyroscope reads %.3g times the rate that the camera sees: ", scale);
@@ -182,23 +178,25 @@ bool MotionComparison::RaiseScale(const RateMoments& moments, double misfit) {
 void MotionComparison::RaiseAxes(const RateMoments& moments) {
   gyro_is_wrong_ = true;
   const Eigen::Matrix3d best = moments.BestAxes();
-  RaiseScale(moments, moments.Misfit(best));
-  const auto misfit = [&](const Eigen::Matrix3d& order) {
-    return moments.Misfit(order.transpose() * declared_);
+  RaiseScale(moments, moments.Residual(best));
+  const auto residual = [&](const Eigen::Matrix3d& order) {
+    return moments.Residual(order.transpose() * declared_);
   };
   const Eigen::Matrix3d& order = *std::min_element(
       AxisOrders().begin(), AxisOrders().end(),
-      [&](auto& a, auto& b) { return misfit(a) < misfit(b); });
-  const double tolerance = 1.5 * moments.Misfit(best) + 0.01;
-  const double inverse_misfit = moments.Misfit(declared_.transpose());
-  if (inverse_misfit < std::min(tolerance, 1.5 * misfit(order) + 0.001)) {
+      [&](auto& a, auto& b) { return residual(a) < residual(b); });
+  const double tolerance = kRateTuning.tie_factor * moments.Residual(best) +
+                           kRateTuning.aligned_residual / 2;
+  const double inverse_residual = moments.Residual(declared_.transpose());
+  if (inverse_residual <
+      std::min(tolerance, kRateTuning.tie_factor * residual(order) + 0.001)) {
     findings_.Raise(
         "extrinsics_inverted",
         "the camera-IMU transform is inverted: the camera turns as "
         "the gyroscope does only with its inverse; Kalibr's "
         "T_cam_imu takes IMU points into the camera, while T_imu_cam "
         "and EuRoC's T_BS go the other way");
-  } else if (misfit(order) < tolerance || best.determinant() < 0) {
+  } else if (residual(order) < tolerance || best.determinant() < 0) {
     findings_.Raise("imu_axes",
                     "the IMU's axes are swapped or negated: the gyroscope "
                     "matches the camera if its (x, y, z) is replaced by " +

@@ -33,7 +33,7 @@ class MotionComparison {
   void Judge(bool last_chance);
   void JudgeAligned(const RateMoments& moments, bool last_chance);
   void RaiseAxes(const RateMoments& moments);
-  bool RaiseScale(const RateMoments& moments, double misfit);
+  bool RaiseScale(const RateMoments& moments, double residual);
   void RaiseOffset(const GyroAlignment& alignment);
 
   Pose imu_from_cam_;

@@ -8,13 +8,10 @@
 #include <vector>
 
 #include "geometry/rotation.h"
+#include "localizer/diagnosis/internal/tuning.h"
 
 namespace pilotage {
 namespace {
-
-constexpr size_t kFewestFitMotions = 15;
-// Motions that are measured better than this, in rad/s, all count alike.
-constexpr double kUsualRateSigma = 0.03;
 
 std::optional<RateMoments> MomentsAt(std::span<const ImageMotion> motions,
                                      const ImuIntegral& imu, int64_t shift_ns) {
@@ -28,8 +25,9 @@ std::optional<RateMoments> MomentsAt(std::span<const ImageMotion> motions,
         imu.Mean(motion.from_ns + shift_ns, motion.to_ns + shift_ns);
     if (!mean) continue;
     const Eigen::Vector3d gyro = mean->head<3>();
-    const double weight = 1 / (motion.rate_covariance.trace() +
-                               kUsualRateSigma * kUsualRateSigma);
+    const double weight =
+        1 / (motion.rate_covariance.trace() +
+             kRateTuning.least_rate_spread * kRateTuning.least_rate_spread);
     moments.gyro_by_camera += weight * gyro * motion.rate.transpose();
     moments.gyro_variance += weight * gyro.squaredNorm();
     moments.camera_variance += weight * motion.rate.squaredNorm();
@@ -39,7 +37,7 @@ std::optional<RateMoments> MomentsAt(std::span<const ImageMotion> motions,
     ++count;
   }
   // A short overlap could fit by chance.
-  if (count < std::max(kFewestFitMotions, motions.size() / 3))
+  if (count < std::max(kRateTuning.fewest_motions, motions.size() / 3))
     return std::nullopt;
   moments.gyro_by_camera =
       (moments.gyro_by_camera - gyro_sum * camera_sum.transpose() / n) / n;
@@ -57,22 +55,21 @@ struct ShiftedRate {
 
 std::optional<ShiftedRate> RateAt(const ImageMotion& motion,
                                   const ImuIntegral& imu, double shift_s) {
-  // Wide enough that the gyroscope's own noise does not pass for a slope.
-  constexpr double kSpanS = 0.02;
   const auto mean = [&](double by_s) {
     const int64_t by_ns = ToNanoseconds(by_s);
     return imu.Mean(motion.from_ns + by_ns, motion.to_ns + by_ns);
   };
-  const auto before = mean(shift_s - kSpanS), at = mean(shift_s),
-             after = mean(shift_s + kSpanS);
+  const auto before = mean(shift_s - kRateTuning.slope_span_s),
+             at = mean(shift_s),
+             after = mean(shift_s + kRateTuning.slope_span_s);
   if (!before || !at || !after) return std::nullopt;
-  return ShiftedRate{at->head<3>(),
-                     (*after - *before).head<3>() / (2 * kSpanS)};
+  return ShiftedRate{at->head<3>(), (*after - *before).head<3>() /
+                                        (2 * kRateTuning.slope_span_s)};
 }
 
 }  // namespace
 
-double RateMoments::Misfit(const Eigen::Matrix3d& imu_from_cam) const {
+double RateMoments::Residual(const Eigen::Matrix3d& imu_from_cam) const {
   const double shared = gyro_by_camera.cwiseProduct(imu_from_cam).sum();
   if (!(shared > 0 && gyro_variance * camera_variance > 0)) return 1;
   return std::max(0.0, 1 - shared * shared / (gyro_variance * camera_variance));
@@ -94,12 +91,12 @@ std::optional<RateMoments> FindShift(std::span<const ImageMotion> motions,
         MomentsAt(motions, imu, ToNanoseconds(i * search.step_s));
     if (!moments) continue;
     // Where the motion repeats itself, the smaller shift is the likelier.
-    const double misfit =
-        moments->Misfit(search.imu_from_cam ? *search.imu_from_cam
-                                            : moments->BestAxes()) *
+    const double residual =
+        moments->Residual(search.imu_from_cam ? *search.imu_from_cam
+                                              : moments->BestAxes()) *
         (1 + std::abs(i * search.step_s) / 2);
-    if (misfit < least) {
-      least = misfit;
+    if (residual < least) {
+      least = residual;
       best = moments;
     }
   }
@@ -114,17 +111,15 @@ std::optional<GyroAlignment> AlignGyro(std::span<const ImageMotion> motions,
                                        double shift_s) {
   using Vector8d = Eigen::Matrix<double, 8, 1>;  // Shift, bias, tilt, scale.
   using Matrix8d = Eigen::Matrix<double, 8, 8>;
-  constexpr double kGyroSigma = 0.002;  // rad/s, over one motion.
-  constexpr double kCalibrationSigma = 0.05;
   constexpr double kMedianChiSquare = 2.37;  // Of three degrees of freedom.
   Vector8d fit = Vector8d::Unit(0) * shift_s;
-  Vector8d prior =
-      Vector8d::Constant(1 / (kCalibrationSigma * kCalibrationSigma));
+  Vector8d prior = Vector8d::Constant(
+      1 / (kRateTuning.calibration_sigma * kRateTuning.calibration_sigma));
   prior.head<4>().setZero();
   Matrix8d normal;
   double count = 0;
   double inflation = 1e4;  // Of the variances, as the residuals show it.
-  for (int iteration = 0; iteration < 6; ++iteration) {
+  for (int iteration = 0; iteration < kRateTuning.iterations; ++iteration) {
     normal = prior.asDiagonal();
     Vector8d gradient = prior.cwiseProduct(fit);
     std::vector<double> chi_squares;
@@ -134,7 +129,8 @@ std::optional<GyroAlignment> AlignGyro(std::span<const ImageMotion> motions,
       const Eigen::Vector3d rate = imu_from_cam * motion.rate;
       const Eigen::Matrix3d information =
           (imu_from_cam * motion.rate_covariance * imu_from_cam.transpose() +
-           kGyroSigma * kGyroSigma * Eigen::Matrix3d::Identity())
+           kRateTuning.gyro_sigma * kRateTuning.gyro_sigma *
+               Eigen::Matrix3d::Identity())
               .inverse();
       Eigen::Matrix<double, 3, 8> rows;
       rows << gyro->d_rate_d_shift, -Eigen::Matrix3d::Identity(), Skew(rate),
@@ -147,7 +143,7 @@ std::optional<GyroAlignment> AlignGyro(std::span<const ImageMotion> motions,
       normal += weighted.lazyProduct(rows);
       gradient += weighted * error;
     }
-    if (chi_squares.size() < kFewestFitMotions) return std::nullopt;
+    if (chi_squares.size() < kRateTuning.fewest_motions) return std::nullopt;
     count = static_cast<double>(chi_squares.size());
     fit -= normal.ldlt().solve(gradient);
     if (!fit.allFinite() || std::abs(fit[0] - shift_s) > 0.1)

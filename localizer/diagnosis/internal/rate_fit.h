@@ -20,9 +20,9 @@ struct RateMoments {
 
   // The part of the gyroscope's variance, from 0 to 1, that is left when the
   // camera's rate is turned by this matrix and given the best positive scale.
-  double Misfit(const Eigen::Matrix3d& imu_from_cam) const;
+  double Residual(const Eigen::Matrix3d& imu_from_cam) const;
 
-  // The rotation or reflection with the least misfit.
+  // The rotation or reflection with the least residual.
   Eigen::Matrix3d BestAxes() const;
 };
 
@@ -32,7 +32,7 @@ struct ShiftSearch {
   std::optional<Eigen::Matrix3d> imu_from_cam;  // Free if it is not given.
 };
 
-// The moments at the shift with the least misfit. Empty if the IMU covers too
+// The moments at the shift with the least residual. Empty if the IMU covers too
 // few of the motions at every shift.
 std::optional<RateMoments> FindShift(std::span<const ImageMotion> motions,
                                      const ImuIntegral& imu,
@@ -42,7 +42,7 @@ struct GyroAlignment {
   double shift_s = 0;  // t_imu - t_cam, beyond what was declared.
   // The sigma that one motion alone would give. The camera's errors follow the
   // robot's speed and do not average out, so more motions cannot shrink it.
-  double shift_doubt_s = 0;
+  double shift_sigma_s = 0;
   Eigen::Vector3d gyro_bias = Eigen::Vector3d::Zero();
 };
 

@@ -6,16 +6,11 @@
 #include <utility>
 #include <vector>
 
+#include "localizer/diagnosis/internal/tuning.h"
 #include "vision/front_end.h"
 
 namespace pilotage {
 namespace {
-
-constexpr int kDecidingVotes = 3;
-constexpr int kFewestStereoMatches = 10;
-constexpr int kMostStereoTrials = 30;
-// Matching afresh costs a few frames' time, so it is done seldom.
-constexpr int kFramesAnImageTrial = 8;
 
 // The stereo matches that lie on their epipolar curve, plainly in front.
 int CountNearMatches(const Rig& rig, std::span<const TrackPoint> tracks,
@@ -40,14 +35,16 @@ int CountNearMatches(const Rig& rig, std::span<const TrackPoint> tracks,
     const Eigen::Vector3d flow = *left - first_from_second.rotation * *right;
     const Eigen::Vector3d across =
         left->cross(first_from_second.translation).normalized();
-    count += std::abs(flow.dot(across)) < 3 * pixel_rad &&
-             flow.dot(across.cross(*left)) > 2 * pixel_rad;
+    count += std::abs(flow.dot(across)) <
+                 kStereoCheckTuning.max_error_px * pixel_rad &&
+             flow.dot(across.cross(*left)) >
+                 kStereoCheckTuning.least_disparity_px * pixel_rad;
   }
   return count;
 }
 
 int MatchAfresh(const Rig& rig, std::span<const Image> images) {
-  FrontEnd front_end(rig, {.max_tracks = 80});
+  FrontEnd front_end(rig, {.max_tracks = kStereoCheckTuning.trial_tracks});
   return CountNearMatches(
       rig, front_end.Track(images, Eigen::Quaterniond::Identity()), 0);
 }
@@ -71,14 +68,16 @@ void StereoCheck::Add(std::span<const TrackPoint> tracks,
                     [](const TrackPoint& point) { return point.camera == 1; });
   const bool has_images =
       images.size() == 2 && !images[0].empty() && !images[1].empty();
-  // Repeating patterns give a swapped pair some wrong matches, but not many.
-  const auto needed = has_images ? std::ssize(tracks) / 4 : 0;
-  if (seen_twice >= std::max<int64_t>(kFewestStereoMatches, needed)) {
+  const double needed =
+      has_images ? kStereoCheckTuning.matched_share * tracks.size() : 0;
+  if (seen_twice >=
+      std::max<double>(kStereoCheckTuning.fewest_matches, needed)) {
     Vote(CountNearMatches(rig_, tracks, 0),
          std::max(CountNearMatches(rig_, tracks, 1),
                   CountNearMatches(places_swapped_, tracks, 0)));
-  } else if (has_images && std::ssize(tracks) >= 2 * kFewestStereoMatches &&
-             ++frames_ % kFramesAnImageTrial == 0) {
+  } else if (has_images &&
+             std::ssize(tracks) >= 2 * kStereoCheckTuning.fewest_matches &&
+             ++frames_ % kStereoCheckTuning.frames_an_image_trial == 0) {
     TryImages(images);
   }
 }
@@ -92,12 +91,14 @@ void StereoCheck::TryImages(std::span<const Image> images) {
 
 void StereoCheck::Vote(int declared_matches, int swapped_matches) {
   const auto wins = [](int a, int b) {
-    return a >= std::max(kFewestStereoMatches, 3 * b);
+    return a >= std::max(kStereoCheckTuning.fewest_matches,
+                         kStereoCheckTuning.winning_factor * b);
   };
   votes_ += wins(swapped_matches, declared_matches) -
             wins(declared_matches, swapped_matches);
-  done_ = std::abs(votes_) == kDecidingVotes || ++trials_ == kMostStereoTrials;
-  if (votes_ == kDecidingVotes) {
+  done_ = std::abs(votes_) == kStereoCheckTuning.deciding_votes ||
+          ++trials_ == kStereoCheckTuning.most_trials;
+  if (votes_ == kStereoCheckTuning.deciding_votes) {
     findings_.Raise("stereo_swapped",
                     "the stereo cameras are swapped: their images match only "
                     "with left and right exchanged; exchange cam0 and cam1, in "

@@ -2,8 +2,8 @@
 #include <utility>
 
 #include "absl/strings/str_format.h"
-#include "cli/check/check_report.h"
 #include "formats/colmap.h"
+#include "inspection/check.h"
 #include "localizer/diagnosis/sensor_diagnosis.h"
 
 namespace pilotage {

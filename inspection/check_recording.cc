@@ -6,9 +6,8 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
-#include "cli/check/check_report.h"
-#include "cli/output.h"
 #include "formats/recording.h"
+#include "inspection/check.h"
 #include "localizer/diagnosis/sensor_diagnosis.h"
 #include "sensors/status_macros.h"
 #include "vision/front_end.h"
@@ -70,10 +69,11 @@ void JudgeStream(const StreamSurvey& stream, bool surely_used,
   }
 }
 
-absl::Status DiagnoseMotion(Recording& recording, CheckReport& report) {
+absl::Status DiagnoseMotion(Recording& recording,
+                            const CheckProgress& on_progress,
+                            CheckReport& report) {
   SensorDiagnosis diagnosis(recording.rig());
   FrontEnd front_end(recording.rig(), {});
-  ProgressLine progress;
   while (true) {
     PILOTAGE_ASSIGN_OR_RETURN(std::optional<Measurement> next,
                               recording.Next());
@@ -83,7 +83,7 @@ absl::Status DiagnoseMotion(Recording& recording, CheckReport& report) {
       continue;
     }
     Frame frame = recording.Decode(std::get<RecordedFrame>(std::move(*next)));
-    progress.Show("Following the motion", recording.progress());
+    on_progress("Following the motion", recording.progress());
     diagnosis.AddFrameStamp(frame.time_ns);
     if (diagnosis.done()) continue;
     if (recording.has_images()) {
@@ -102,14 +102,15 @@ absl::Status DiagnoseMotion(Recording& recording, CheckReport& report) {
 }
 
 void CheckCalibrated(const std::vector<std::string>& calibration_files,
-                     CheckReport& report) {
+                     const CheckProgress& on_progress, CheckReport& report) {
   const auto recording = Recording::Open(report.path, {calibration_files});
   if (!recording.ok()) return report.AddError(recording.status());
   report.calibration = (*recording)->calibration();
   for (Warning& problem : DiagnoseCalibration(*report.calibration)) {
     report.problems.push_back(std::move(problem));
   }
-  if (const absl::Status status = DiagnoseMotion(**recording, report);
+  if (const absl::Status status =
+          DiagnoseMotion(**recording, on_progress, report);
       absl::IsFailedPrecondition(status)) {
     report.problems.push_back({"image_size", std::string(status.message())});
   } else if (!status.ok()) {
@@ -148,18 +149,17 @@ void JudgeImuAlone(std::map<std::string, SensorDiagnosis>& imus,
 }  // namespace
 
 CheckReport CheckRecording(const std::filesystem::path& path,
-                           const std::vector<std::string>& calibration_files) {
+                           const std::vector<std::string>& calibration_files,
+                           const CheckProgress& on_progress) {
   CheckReport report = {.path = path};
   std::map<std::string, SensorDiagnosis> imus;
   const Rig any_rig = {
       .cameras = {{{.width = 1, .height = 1, .fx = 1, .fy = 1}}}};
-  std::optional<ProgressLine> progress(std::in_place);
   absl::StatusOr<RecordingSurvey> survey = SurveyRecording(
-      path, {[&](double fraction) { progress->Show("Reading", fraction); },
+      path, {[&](double fraction) { on_progress("Reading", fraction); },
              [&](const std::string& name, const ImuSample& sample) {
                imus.try_emplace(name, any_rig).first->second.AddImu(sample);
              }});
-  progress.reset();
   if (!survey.ok()) {
     report.AddError(survey.status());
     return report;
@@ -181,7 +181,7 @@ CheckReport CheckRecording(const std::filesystem::path& path,
   if (cameras > 0 &&
       (survey->has_own_calibration || survey->describes_its_rig ||
        !calibration_files.empty())) {
-    CheckCalibrated(calibration_files, report);
+    CheckCalibrated(calibration_files, on_progress, report);
   }
   if (!report.calibration ||
       (!report.calibration->has_extrinsics && !imus.empty())) {

@@ -1,4 +1,4 @@
-// What `pilotage check` finds in one path, and how it is printed.
+// What a check finds in one path.
 #pragma once
 
 #include <cstdint>
@@ -35,16 +35,5 @@ struct CheckReport {
     problems.push_back({"unreadable", std::string(status.message())});
   }
 };
-
-CheckReport CheckCalibration(const std::filesystem::path& path);
-CheckReport CheckColmapModel(const std::filesystem::path& path);
-CheckReport CheckRecording(const std::filesystem::path& path,
-                           const std::vector<std::string>& calibration_files);
-
-// What a calibration shows by itself.
-std::vector<Warning> DiagnoseCalibration(const Calibration& calibration);
-
-std::string CheckReportText(const CheckReport& report);
-std::string CheckReportsJson(const std::vector<CheckReport>& reports);
 
 }  // namespace pilotage
