@@ -28,6 +28,7 @@ struct PipelineTuning {
   double start_look_ahead_s = 0.04;
   double max_predicted_turn_s = 2;  // No track survives a longer pause.
   double calibration_period_s = 1;
+  double max_track_wait_s = 0.3;  // Through frames that have no tracks.
   // Nobody knows a pose as well as they say, and a window too small finds
   // nothing.
   double hint_slack_m = 0.2;
@@ -114,6 +115,7 @@ class Localizer::Impl {
   std::optional<int64_t> tracked_ns_;
   std::optional<int64_t> window_ns_;
   std::optional<int64_t> calibration_ns_;
+  bool window_had_tracks_ = false;
 };
 
 void Localizer::Impl::Drain(bool all) {
@@ -185,6 +187,9 @@ void Localizer::Impl::TrackImages(Frame& frame, int64_t time_ns, bool stereo) {
   }
   tracked_ns_ = time_ns;
   frame.tracks = front_end_->Track(frame.images, turn.rotation, stereo);
+  for (const Warning& fault : front_end_->Faults()) {
+    faults.Note(fault.code, fault.message);
+  }
 }
 
 void Localizer::Impl::AskMap(Frame& frame, int64_t time_ns) {
@@ -222,8 +227,18 @@ Estimate Localizer::Impl::Process(Frame frame, int64_t time_ns,
 
   std::optional<StageTimer> timer(std::in_place, &times.filter_s);
   diagnosis.AddTracks(frame.time_ns, frame.tracks, frame.images);
-  if (navigator.Advance(queue.imu(), time_ns, exposure) && in_window) {
+  // A repeated image is as good as none, and a thin robot sends no tracks for
+  // it.
+  const bool repeated =
+      has_images
+          ? front_end_->repeated()
+          : frame.tracks.empty() && frame.matches.empty() &&
+                window_had_tracks_ && window_ns_ &&
+                ToSeconds(time_ns - *window_ns_) < kPipeline.max_track_wait_s;
+  if (navigator.Advance(queue.imu(), time_ns, exposure) && in_window &&
+      !repeated) {
     window_ns_ = time_ns;
+    window_had_tracks_ = !frame.tracks.empty();
     navigator.Observe(frame_index_, frame.tracks);
     timer.reset();
     if (query_due) AskMap(frame, time_ns);

@@ -4,9 +4,10 @@ set(kernels
 
 pilotage_library(vision
   SOURCES alignment.cc descriptor.cc extraction.cc front_end.cc given_matches.cc matching.cc
-          internal/describer.cc internal/detector.cc internal/lens_warp.cc
+          internal/describer.cc internal/detector.cc internal/fixed_pattern.cc internal/lens_warp.cc
           internal/motion_check.cc internal/patch_template.cc internal/pyramid.cc
-          internal/stereo_search.cc internal/track_seeder.cc internal/tracker.cc ${kernels}
+          internal/repeat_check.cc internal/stereo_search.cc internal/track_seeder.cc
+          internal/tracker.cc ${kernels}
   PUBLIC pilotage::sensors
   PRIVATE hwy::hwy)
 

@@ -2,12 +2,16 @@
 
 #include <Eigen/Geometry>
 #include <algorithm>
+#include <numbers>
 
+#include "vision/internal/describer.h"
 #include "vision/internal/lens_warp.h"
+#include "vision/internal/mask.h"
 #include "vision/internal/patch_template.h"
 #include "vision/internal/pyramid.h"
 #include "vision/internal/stereo_search.h"
 #include "vision/internal/tuning.h"
+#include "vision/matching.h"
 
 namespace pilotage {
 namespace {
@@ -66,7 +70,8 @@ std::vector<std::optional<Eigen::Vector2d>> MatchStereo(
     if (!ray || !patch.Capture(first_pyramid, level, placement.pixel)) continue;
     if (const std::optional<StereoMatch> match = search.Search(
             {patch, level, first_pyramid.PixelSize(level), placement, *ray},
-            first_pyramid, second_pyramid)) {
+            first_pyramid, second_pyramid);
+        match && !IsMasked(rig.cameras[1].mask.get(), {match->pixel})) {
       pixels[i] = match->pixel.cast<double>();
     }
   }
@@ -87,6 +92,38 @@ std::vector<std::optional<Eigen::Vector2d>> RefineMatches(
                             second_keypoints[i]);
   }
   return pixels;
+}
+
+std::vector<TrackPoint> FindByAppearance(const Camera& first_camera,
+                                         const Image& first,
+                                         std::span<const TrackPoint> points,
+                                         const Camera& second_camera,
+                                         const Image& second) {
+  if (!HasSize(first, first_camera.width, first_camera.height) ||
+      !HasSize(second, second_camera.width, second_camera.height)) {
+    return {};
+  }
+  Pyramid first_pyramid, second_pyramid;
+  first_pyramid.Build(first);
+  second_pyramid.Build(second);
+  Features sought = EmptyFeatures(), offered = EmptyFeatures();
+  const float scale = std::numbers::sqrt2_v<float> * first_pyramid.PixelSize(0);
+  for (const TrackPoint& point : points) {
+    if (!first_camera.Contains(point.pixel)) continue;
+    DescribeCorner(first_pyramid, first_camera,
+                   {point.pixel.cast<float>(), scale}, point.track_id, &sought);
+  }
+  DescribeBestCorners(second_pyramid, second_camera,
+                      kMatchingTuning.appearance_corners, &offered);
+  std::vector<TrackPoint> found;
+  for (const FeatureMatch& match : MatchFeatures(sought, offered)) {
+    const Keypoint& from = sought.keypoints[match.first];
+    if (const auto pixel = RefineMatch(first_pyramid, from, second_pyramid,
+                                       offered.keypoints[match.second])) {
+      found.push_back({from.track_id, 1, *pixel});
+    }
+  }
+  return found;
 }
 
 }  // namespace pilotage

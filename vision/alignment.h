@@ -25,4 +25,12 @@ std::vector<std::optional<Eigen::Vector2d>> RefineMatches(
     const Image& first, std::span<const Keypoint> first_keypoints,
     const Image& second, std::span<const Keypoint> second_keypoints);
 
+// Finds points of the first image, at the finest scale, in the second by their
+// look alone, wherever they lie. Those that are found keep their track's id.
+std::vector<TrackPoint> FindByAppearance(const Camera& first_camera,
+                                         const Image& first,
+                                         std::span<const TrackPoint> points,
+                                         const Camera& second_camera,
+                                         const Image& second);
+
 }  // namespace pilotage

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "vision/internal/describer.h"
+#include "vision/internal/mask.h"
 #include "vision/internal/pyramid.h"
 #include "vision/internal/tuning.h"
 
@@ -10,11 +11,22 @@ namespace pilotage {
 
 Features ExtractFeatures(const Image& image, const Camera& camera,
                          int max_features) {
+  return ExtractUnmaskedFeatures(image, RigCamera{camera}, max_features);
+}
+
+Features ExtractUnmaskedFeatures(const Image& image, const RigCamera& camera,
+                                 int max_features) {
   Features features = EmptyFeatures();
-  if (!HasSize(image, camera.width, camera.height)) return features;
+  if (!HasSize(image, camera.model.width, camera.model.height)) return features;
   Pyramid pyramid;
   pyramid.Build(image);
-  DescribeBestCorners(pyramid, camera, max_features, &features);
+  CornerVeto veto;
+  if (camera.mask) {
+    veto = [&](const ScaledCorner& corner) {
+      return IsMasked(camera.mask.get(), corner);
+    };
+  }
+  DescribeBestCorners(pyramid, camera.model, max_features, &features, veto);
   return features;
 }
 

@@ -3,6 +3,7 @@
 
 #include "sensors/camera.h"
 #include "sensors/frame.h"
+#include "sensors/rig.h"
 
 namespace pilotage {
 
@@ -16,6 +17,11 @@ inline constexpr int kKeyframeFeatures = 450;
 // apart. An image that is blank, or not of the camera's size, has no features.
 Features ExtractFeatures(const Image& image, const Camera& camera,
                          int max_features = kKeyframeFeatures);
+
+// The same, with none where the camera's mask is zero. The camera must be
+// valid.
+Features ExtractUnmaskedFeatures(const Image& image, const RigCamera& camera,
+                                 int max_features = kKeyframeFeatures);
 
 // How well a keypoint's pixel repeats between images, on each axis.
 double KeypointSigmaPx(const Keypoint& keypoint);

@@ -54,7 +54,7 @@ void MeasureRanges(const Rig& rig, std::span<const Image> images,
 DraftKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images) {
   DraftKeyframe keyframe{.camera = rig.cameras[0], .image = images[0]};
   keyframe.features =
-      ExtractFeatures(images[0], keyframe.camera.model, kExtractedFeatures);
+      ExtractUnmaskedFeatures(images[0], keyframe.camera, kExtractedFeatures);
   FindCorners(keyframe);
   if (images.size() > 1 && !images[1].empty() && !keyframe.corners.empty()) {
     MeasureRanges(rig, images, keyframe);

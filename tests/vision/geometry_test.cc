@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include <Eigen/LU>
+#include <algorithm>
 #include <random>
 #include <vector>
 
@@ -88,6 +89,48 @@ TEST(MotionCheck, KeepsEverythingWithoutParallax) {
     EXPECT_EQ(MotionCheck(60).FindInliers(pairs, kPixelRad),
               std::vector<bool>(60, true));
   }
+}
+
+// The first 30 pairs are of the world, passed by a camera that does not turn.
+// The other 120 are of a near vehicle that rolls by `roll_rad` as it rises.
+std::vector<BearingPair> PairsBehindAVehicle(double roll_rad,
+                                             bool established) {
+  std::mt19937 random;
+  std::uniform_real_distribution<double> uniform(-1, 1);
+  std::vector<BearingPair> pairs;
+  for (int i = 0; i < 150; ++i) {
+    const bool world = i < 30;
+    const Eigen::Vector3d point =
+        (world ? 5 + 2 * uniform(random) : 2 + uniform(random)) *
+        Eigen::Vector3d(0.8 * uniform(random), 0.5 * uniform(random), 1);
+    const Eigen::Vector3d moved =
+        world ? Eigen::Vector3d(point + Eigen::Vector3d(0.1, 0, 0))
+              : Eigen::Vector3d(ExpRotation({0, 0, roll_rad}) * point +
+                                Eigen::Vector3d(0, 0.1, 0));
+    pairs.push_back(
+        {point.normalized(), moved.normalized(), world || established});
+  }
+  return pairs;
+}
+
+void ExpectTheWorldIsKept(const std::vector<bool>& inliers) {
+  EXPECT_GE(std::count(inliers.begin(), inliers.begin() + 30, true), 28);
+  EXPECT_LE(std::count(inliers.begin() + 30, inliers.end(), true), 6);
+}
+
+TEST(MotionCheck, NewTracksDoNotOutvoteEstablishedOnes) {
+  ExpectTheWorldIsKept(
+      MotionCheck(150).FindInliers(PairsBehindAVehicle(0, false), kPixelRad));
+}
+
+TEST(MotionCheck, OnlyAProvenGyroscopeOverrulesTheMajority) {
+  const std::vector<BearingPair> pairs = PairsBehindAVehicle(0.03, true);
+  MotionCheck check(150);
+  const std::vector<bool> untried = check.FindInliers(pairs, kPixelRad);
+  EXPECT_GE(std::count(untried.begin() + 30, untried.end(), true), 115);
+  for (int frame = 0; frame < 5; ++frame)
+    check.FindInliers({pairs.data(), 30}, kPixelRad);
+  ExpectTheWorldIsKept(check.FindInliers(pairs, kPixelRad));
 }
 
 TEST(LensWarp, JacobiansAgreeWithDifferences) {

@@ -190,10 +190,14 @@ void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
 }
 
 void DescribeBestCorners(const Pyramid& pyramid, const Camera& camera,
-                         int max_features, Features* features) {
+                         int max_features, Features* features,
+                         const CornerVeto& veto) {
   const std::vector<Keypoint> described = features->keypoints;
-  for (const ScaledCorner& corner : DetectCorners(pyramid, max_features)) {
+  const int spare = veto ? kFixedTuning.spare_factor : 1;
+  for (const ScaledCorner& corner :
+       DetectCorners(pyramid, spare * max_features)) {
     if (std::ssize(features->keypoints) >= max_features) break;
+    if (veto && veto(corner)) continue;
     const auto is_this_corner = [&](const Keypoint& keypoint) {
       return std::abs(keypoint.x - corner.pixel.x()) < 0.5f * corner.scale &&
              std::abs(keypoint.y - corner.pixel.y()) < 0.5f * corner.scale &&

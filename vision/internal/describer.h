@@ -28,6 +28,7 @@ void DescribeCorner(const Pyramid& pyramid, const Camera& camera,
 // Appends the best corners of the whole image that are not yet described, until
 // there are `max_features`.
 void DescribeBestCorners(const Pyramid& pyramid, const Camera& camera,
-                         int max_features, Features* features);
+                         int max_features, Features* features,
+                         const CornerVeto& veto = {});
 
 }  // namespace pilotage

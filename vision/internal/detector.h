@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <functional>
 #include <vector>
 
 #include "vision/internal/image_kernels.h"
@@ -17,6 +18,9 @@ struct ScaledCorner {
   float scale = 1;        // The blur at which it stands out, in pixels.
   float score = 0;
 };
+
+// True for a corner that must not be used. Empty if all may be.
+using CornerVeto = std::function<bool(const ScaledCorner&)>;
 
 // Scores by contrast relative to brightness, so that shadows get their share.
 ScaledCorner ToCorner(const Peak& peak, float pixel_size);

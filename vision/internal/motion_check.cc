@@ -41,6 +41,10 @@ double ImproveMotion(std::span<const BearingPair> pairs, double max_error_rad,
   return step.head<3>().norm();
 }
 
+double Vote(const BearingPair& pair) {
+  return pair.established ? 1 : kMotionCheckTuning.new_track_vote;
+}
+
 // The travel that two pairs give if the rotation is right.
 Eigen::Vector3d TravelFromTwo(const BearingPair& a, const BearingPair& b,
                               const Eigen::Vector3d& fallback) {
@@ -71,6 +75,7 @@ double EpipolarError(const FrameMotion& motion, const BearingPair& pair,
 }
 
 MotionCheck::MotionCheck(int max_pairs) {
+  rejected_.reserve(max_pairs);
   errors_.reserve(max_pairs);
   inliers_.reserve(max_pairs);
 }
@@ -82,13 +87,18 @@ FrameMotion MotionCheck::FindConsensus(std::span<const BearingPair> pairs,
   FrameMotion best;
   double best_cost = kUnbounded;
   double all_draws_bad = 1, one_draw_good = 0;
+  // Tracks are in order of age, so the established ones come first.
+  size_t drawn_from =
+      std::count_if(pairs.begin(), pairs.end(),
+                    [](const BearingPair& pair) { return pair.established; });
+  if (drawn_from < kMotionCheckTuning.min_pairs) drawn_from = pairs.size();
   for (int draw = 0; draw < kMotionCheckTuning.max_draws; ++draw) {
     if (draw >= kMotionCheckTuning.min_draws &&
         all_draws_bad < kMotionCheckTuning.miss_chance)
       break;
     // One pair from each stretch of the list, so that none is drawn twice.
     std::array<BearingPair, kMotionSampleSize> sample;
-    const size_t stretch = pairs.size() / sample.size();
+    const size_t stretch = drawn_from / sample.size();
     for (size_t i = 0; i < sample.size(); ++i) {
       sample[i] = pairs[i * stretch + random() % stretch];
     }
@@ -101,17 +111,50 @@ FrameMotion MotionCheck::FindConsensus(std::span<const BearingPair> pairs,
         break;
     }
     double cost = 0, agreeing = 0;
-    for (const BearingPair& pair : pairs) {
-      const double error = std::abs(EpipolarError(motion, pair));
-      cost += std::min(error, max_error_rad);
-      agreeing += error < max_error_rad;
+    for (size_t i = 0; i < pairs.size(); ++i) {
+      const double error = std::abs(EpipolarError(motion, pairs[i]));
+      cost += Vote(pairs[i]) * std::min(error, max_error_rad);
+      agreeing += i < drawn_from && error < max_error_rad;
     }
     if (cost < best_cost) {
       best_cost = cost;
       best = motion;
-      one_draw_good = std::pow(agreeing / pairs.size(), kMotionSampleSize);
+      one_draw_good = std::pow(agreeing / drawn_from, kMotionSampleSize);
     }
     all_draws_bad = std::pow(1 - one_draw_good, draw + 1);
+  }
+  return best;
+}
+
+std::optional<FrameMotion> MotionCheck::FindMinority(
+    std::span<const BearingPair> pairs, const FrameMotion& consensus,
+    double max_error_rad) {
+  rejected_.clear();
+  for (const BearingPair& pair : pairs) {
+    if (pair.established &&
+        std::abs(EpipolarError(consensus, pair)) > 2 * max_error_rad) {
+      rejected_.push_back(pair);
+    }
+  }
+  if (rejected_.size() < kMotionCheckTuning.min_pairs) return std::nullopt;
+  std::optional<FrameMotion> best;
+  // A wrong gyroscope leaves no group, only scattered bad tracks.
+  auto most = std::max<int64_t>(kMotionCheckTuning.min_pairs - 1,
+                                std::ssize(rejected_) / 2);
+  const size_t half = rejected_.size() / 2;
+  for (size_t i = 0; i < std::min<size_t>(half, kMotionCheckTuning.max_draws);
+       ++i) {
+    const FrameMotion motion = {
+        .travel =
+            TravelFromTwo(rejected_[i], rejected_[half + i], last_travel_)};
+    const int64_t agreeing = std::count_if(
+        rejected_.begin(), rejected_.end(), [&](const BearingPair& pair) {
+          return std::abs(EpipolarError(motion, pair)) < max_error_rad;
+        });
+    if (agreeing > most) {
+      most = agreeing;
+      best = motion;
+    }
   }
   return best;
 }
@@ -124,12 +167,28 @@ const std::vector<bool>& MotionCheck::FindInliers(
   FrameMotion motion = FindConsensus(pairs, tight_rad);
   ImproveMotion(pairs, 2 * tight_rad, &motion);
   ImproveMotion(pairs, tight_rad, &motion);
+  const double missed_rad = Eigen::AngleAxisd(motion.correction).angle();
+  if (missed_rad < kMotionCheckTuning.loosest_error_px * radians_per_pixel) {
+    trusted_frames_ =
+        std::min(trusted_frames_ + 1, kMotionCheckTuning.frames_for_trust);
+  } else if (const auto minority =
+                 trusted_frames_ == kMotionCheckTuning.frames_for_trust
+                     ? FindMinority(pairs, motion, tight_rad)
+                     : std::nullopt) {
+    motion = *minority;
+  } else {
+    trusted_frames_ = 0;
+  }
   last_travel_ = motion.travel;
 
   errors_.clear();
   for (const BearingPair& pair : pairs) {
-    errors_.push_back(std::abs(EpipolarError(motion, pair)));
+    const double error = std::abs(EpipolarError(motion, pair));
+    // What moves by itself must not loosen the bound.
+    if (error < kMotionCheckTuning.median_errors * tight_rad)
+      errors_.push_back(error);
   }
+  if (errors_.empty()) errors_.push_back(tight_rad);
   const auto median = errors_.begin() + errors_.size() / 2;
   std::nth_element(errors_.begin(), median, errors_.end());
   const double bound_rad =

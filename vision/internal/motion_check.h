@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -12,6 +13,7 @@ namespace pilotage {
 struct BearingPair {
   Eigen::Vector3d previous;
   Eigen::Vector3d current;
+  bool established = true;  // Its track has passed the check before.
 };
 
 // What the gyroscope's rotation missed, and the direction of travel.
@@ -27,7 +29,9 @@ double EpipolarError(const FrameMotion& motion, const BearingPair& pair,
                      Eigen::Matrix<double, 6, 1>* d_error_d_motion = nullptr);
 
 // The rotation is fitted along with the travel, so a biased, late or missing
-// gyroscope costs no tracks.
+// gyroscope costs no tracks. But numbers alone do not decide: established
+// tracks outvote new ones, and a gyroscope that has been right so far overrules
+// a majority if another group of tracks agrees with it.
 class MotionCheck {
  public:
   explicit MotionCheck(int max_pairs);
@@ -39,8 +43,15 @@ class MotionCheck {
  private:
   FrameMotion FindConsensus(std::span<const BearingPair> pairs,
                             double max_error_rad) const;
+  // A motion with the gyroscope's rotation that explains the pairs which
+  // `consensus` rejects, if they are a group.
+  std::optional<FrameMotion> FindMinority(std::span<const BearingPair> pairs,
+                                          const FrameMotion& consensus,
+                                          double max_error_rad);
 
   Eigen::Vector3d last_travel_ = Eigen::Vector3d::UnitZ();
+  int trusted_frames_ = 0;
+  std::vector<BearingPair> rejected_;
   std::vector<double> errors_;
   std::vector<bool> inliers_;
 };

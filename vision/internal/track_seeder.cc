@@ -29,7 +29,8 @@ TrackSeeder::TrackSeeder(int width, int height, int max_tracks)
   proposals_.reserve(cells_.size() * kTrackerTuning.seeds_in_cell);
 }
 
-void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
+void TrackSeeder::SearchCell(const Pyramid& pyramid, int index,
+                             const CornerVeto& veto) {
   const Plane& plane = pyramid.plane(0);
   const auto edge = [](int side, int cell, int cells) {
     return std::max(
@@ -49,16 +50,22 @@ void TrackSeeder::SearchCell(const Pyramid& pyramid, int index) {
     for (const Peak& peak : peaks_) {
       in_cell_.push_back(ToCorner(peak, pyramid.PixelSize(0)));
     }
-    const size_t kept = std::min(in_cell_.size(), kTrackerTuning.seeds_in_cell);
-    std::partial_sort(in_cell_.begin(), in_cell_.begin() + kept, in_cell_.end(),
-                      IsBetterCorner);
+    const size_t tried =
+        std::min(in_cell_.size(), kTrackerTuning.seeds_in_cell *
+                                      (veto ? kFixedTuning.spare_factor : 1));
+    std::partial_sort(in_cell_.begin(), in_cell_.begin() + tried,
+                      in_cell_.end(), IsBetterCorner);
+    size_t kept = 0;
+    for (size_t i = 0; i < tried && kept < kTrackerTuning.seeds_in_cell; ++i) {
+      if (!veto || !veto(in_cell_[i])) in_cell_[kept++] = in_cell_[i];
+    }
     in_cell_.resize(kept);
   });
 }
 
 std::span<const ScaledCorner> TrackSeeder::Propose(
     const Pyramid& pyramid, std::span<const FollowedPoint> tracks,
-    int occupancy) {
+    int occupancy, const CornerVeto& veto) {
   for (Cell& cell : cells_) cell.tracks = 0;
   for (const FollowedPoint& track : tracks) {
     const Eigen::Vector2i pixel = track.placement.pixel.cast<int>();
@@ -75,7 +82,7 @@ std::span<const ScaledCorner> TrackSeeder::Propose(
       --cell.rest;
       continue;
     }
-    SearchCell(pyramid, static_cast<int>(index));
+    SearchCell(pyramid, static_cast<int>(index), veto);
     cell.rest =
         in_cell_.empty() || occupancy > 0 ? kTrackerTuning.barren_cell_rest : 0;
     float discount = 1;

@@ -22,7 +22,7 @@ class TrackSeeder {
   // call, and may lie close to tracks or to each other.
   std::span<const ScaledCorner> Propose(const Pyramid& pyramid,
                                         std::span<const FollowedPoint> tracks,
-                                        int occupancy);
+                                        int occupancy, const CornerVeto& veto);
 
   // Tracks are not started closer together than this.
   float min_distance_px() const { return min_distance_px_; }
@@ -33,7 +33,7 @@ class TrackSeeder {
     int rest = 0;  // Visits to skip, because the last one found nothing.
   };
 
-  void SearchCell(const Pyramid& pyramid, int index);
+  void SearchCell(const Pyramid& pyramid, int index, const CornerVeto& veto);
 
   int width_, height_, columns_, rows_;
   float min_distance_px_;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "vision/internal/mask.h"
 #include "vision/internal/tuning.h"
 
 namespace pilotage {
@@ -26,12 +27,16 @@ bool IsNearAny(std::span<const FollowedPoint> tracks,
 
 }  // namespace
 
-PointTracker::PointTracker(const Camera& camera, int max_tracks)
-    : camera_(camera),
+PointTracker::PointTracker(const RigCamera& camera, int max_tracks,
+                           bool predict_with_gyro)
+    : camera_(camera.model),
+      mask_(camera.mask),
       max_tracks_(max_tracks),
+      predict_with_gyro_(predict_with_gyro),
       anchors_(max_tracks),
       motion_check_(max_tracks),
-      seeder_(camera.width, camera.height, max_tracks) {
+      fixed_(camera_.RadiansPerPixel()),
+      seeder_(camera_.width, camera_.height, max_tracks) {
   tracks_.reserve(max_tracks);
   pairs_.reserve(max_tracks);
   for (int i = max_tracks - 1; i >= 0; --i) free_anchors_.push_back(i);
@@ -57,6 +62,7 @@ void PointTracker::Advance(const Image& image,
   pairs_.clear();
   KeepTracks(
       [&](size_t i) { return Follow(current_from_previous, &tracks_[i]); });
+  fixed_.Observe(pyramid(), current_from_previous, tracks_);
   RejectOutliers();
   StartTracks();
 }
@@ -118,40 +124,59 @@ bool PointTracker::RenewAnchor(const Pyramid& pyramid, FollowedPoint* track) {
 
 bool PointTracker::Follow(const Eigen::Matrix3d& current_from_previous,
                           FollowedPoint* track) {
-  const std::optional<WarpedPixel> predicted =
+  const Eigen::Vector2f from = track->placement.pixel;
+  const std::optional<WarpedPixel> rotated =
       WarpRay(track->ray, camera_, current_from_previous);
+  std::optional<WarpedPixel> predicted = rotated;
+  if (!predict_with_gyro_) {
+    predicted = {from, Eigen::Matrix2f::Identity()};
+    track->parallax += track->gyro_flow;
+  }
   if (!predicted) return false;
   const Observation observation = Find(*track, *predicted);
   const Eigen::Vector2f& pixel = observation.placement.pixel;
   if (observation.correlation < kTrackerTuning.lost_correlation ||
       !camera_.Contains(pixel.cast<double>(),
-                        kTrackerTuning.border * pyramid().PixelSize(0))) {
+                        kTrackerTuning.border * pyramid().PixelSize(0)) ||
+      IsMasked(mask_.get(), {pixel, track->anchor_scale})) {
     return false;
   }
   const std::optional<PixelRay> ray = RayThrough(camera_, pixel);
   if (!ray) return false;
   track->placement = observation.placement;
-  track->parallax = pixel - predicted->pixel;
+  track->gyro_flow = rotated.value_or(*predicted).pixel - from;
+  track->parallax = pixel - from - track->gyro_flow;
   if ((observation.correlation < kTrackerTuning.sure_correlation ||
        IsOverstretched(track->placement.axes)) &&
       !RenewAnchor(pyramid(), track)) {
     return false;
   }
-  pairs_.push_back({current_from_previous * track->ray.bearing, ray->bearing});
+  pairs_.push_back({predict_with_gyro_
+                        ? current_from_previous * track->ray.bearing
+                        : track->ray.bearing,
+                    ray->bearing, track->checked});
   track->ray = *ray;
   return true;
 }
 
 void PointTracker::RejectOutliers() {
   const float pixel_size = pyramid().PixelSize(0);
+  size_t voters = 0;
+  for (size_t i = 0; i < tracks_.size(); ++i) {
+    if (!fixed_.IsSuspect(tracks_[i])) pairs_[voters++] = pairs_[i];
+  }
+  pairs_.resize(voters);
   const std::vector<bool>& inliers =
       motion_check_.FindInliers(pairs_, pixel_size * camera_.RadiansPerPixel());
   size_t kept = 0;  // Older tracks, already moved to the front.
+  size_t voter = 0;
   KeepTracks([&](size_t i) {
-    const bool keep =
-        inliers[i] &&
-        !IsNearAny({tracks_.data(), kept}, tracks_[i].placement.pixel,
-                   kTrackerTuning.merge_distance * pixel_size);
+    FollowedPoint& track = tracks_[i];
+    const bool suspect = fixed_.IsSuspect(track);
+    track.checked = !suspect && inliers[voter++];
+    const bool keep = (suspect ? !fixed_.IsProven(track) : track.checked) &&
+                      !IsNearAny({tracks_.data(), kept}, track.placement.pixel,
+                                 kTrackerTuning.merge_distance * pixel_size);
     kept += keep;
     return keep;
   });
@@ -166,6 +191,7 @@ void PointTracker::TryToStart(const ScaledCorner& corner) {
   tracks_.push_back({.id = next_id_++,
                      .placement = {corner.pixel},
                      .ray = *ray,
+                     .rest_pixel = corner.pixel,
                      .anchor_scale = corner.scale,
                      .anchor = free_anchors_.back()});
   free_anchors_.pop_back();
@@ -174,10 +200,16 @@ void PointTracker::TryToStart(const ScaledCorner& corner) {
 // Cells with tracks are searched only if the rest are bare.
 void PointTracker::StartTracks() {
   constexpr int kMaxOccupancy = 2;
+  CornerVeto veto;
+  if (mask_ || fixed_.may_hold_any()) {
+    veto = [this](const ScaledCorner& corner) {
+      return IsMasked(mask_.get(), corner) || fixed_.Holds(pyramid(), corner);
+    };
+  }
   for (int occupancy = 0; occupancy <= kMaxOccupancy; ++occupancy) {
     if (tracks_.size() > kTrackerTuning.refill_share * max_tracks_) return;
     for (const ScaledCorner& corner :
-         seeder_.Propose(pyramid(), tracks_, occupancy)) {
+         seeder_.Propose(pyramid(), tracks_, occupancy, veto)) {
       if (tracks_.size() == max_tracks_) return;
       TryToStart(corner);
     }

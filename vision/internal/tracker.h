@@ -8,12 +8,14 @@
 #include <Eigen/Core>
 #include <array>
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
 
-#include "sensors/camera.h"
 #include "sensors/frame.h"
+#include "sensors/rig.h"
+#include "vision/internal/fixed_pattern.h"
 #include "vision/internal/motion_check.h"
 #include "vision/internal/patch_template.h"
 #include "vision/internal/pyramid.h"
@@ -24,7 +26,7 @@ namespace pilotage {
 
 class PointTracker {
  public:
-  PointTracker(const Camera& camera, int max_tracks);
+  PointTracker(const RigCamera& camera, int max_tracks, bool predict_with_gyro);
 
   // The image must have the camera's size.
   void Advance(const Image& image,
@@ -38,6 +40,8 @@ class PointTracker {
     return anchors_[track.anchor];
   }
   const Pyramid& pyramid() const { return pyramids_[current_]; }
+
+  const FixedPattern& fixed() const { return fixed_; }
 
   // The previous image's memory, free for other use until the next Advance.
   Pyramid& spare_pyramid() { return pyramids_[1 - current_]; }
@@ -63,15 +67,18 @@ class PointTracker {
   void KeepTracks(const Keep& keep);
 
   Camera camera_;
+  std::shared_ptr<const Image> mask_;
   size_t max_tracks_;
+  bool predict_with_gyro_;
   std::array<Pyramid, 2> pyramids_;
   int current_ = 0;
   int64_t next_id_ = 0;
   std::vector<FollowedPoint> tracks_;
   std::vector<AffineTemplate> anchors_;
   std::vector<int> free_anchors_;
-  std::vector<BearingPair> pairs_;  // One for each track that was followed.
+  std::vector<BearingPair> pairs_;  // Of the tracks that were followed.
   MotionCheck motion_check_;
+  FixedPattern fixed_;
   TrackSeeder seeder_;
 };
 

@@ -123,6 +123,51 @@ struct MotionCheckTuning {
   double max_error_px = 0.8;
   double loosest_error_px = 3;
   double median_errors = 5;
+  // The vote of a track that has never passed the check. What moves keeps
+  // failing it, so it cannot outvote the world by covering more of the image.
+  double new_track_vote = 0.1;
+  // Frames in a row in which the images must have borne the gyroscope out, for
+  // it to overrule most tracks.
+  int frames_for_trust = 5;
+};
+
+struct FixedPatternTuning {
+  // Pixels. A track that stays within the first is at rest, and is fixed if the
+  // rotation should have moved it by the second. A dot in front of a moving
+  // scene wobbles by about half a pixel.
+  float rest_px = 1;
+  float proof_px = 8;
+  // Pixels a frame. Noise alone moves a track by less.
+  float least_flow_px = 0.3f;
+  // Tracks that must move as the gyroscope says, for its rotation to count; and
+  // the rotation in a frame that counts without them, which no bias gives.
+  size_t witnesses = 8;
+  double beyond_bias_rad = 0.02;
+  // Pixels of rotation between snapshots: a coarse corner's patch has then
+  // moved on.
+  float snapshot_px = 32;
+  // Correlations of gradients. With the first, most of a patch's contrast is
+  // fixed. The second asks for no change, since it is used without proof.
+  float likeness = 0.6f;
+  float unproven_likeness = 0.9f;
+  // Proven pixels that are watched. The pattern is reported once a few have
+  // been the same in so many more snapshots than not.
+  size_t max_spots = 64;
+  size_t sure_spots = 3;
+  int sure_score = 6;
+  // Times the usual corners are looked at where some will be refused.
+  int spare_factor = 3;
+  // Of a corner's scale: how far from a mask it stays, so that its outline is
+  // not taken for a corner.
+  float mask_reach = 5;
+};
+
+struct RepeatTuning {
+  // Rows that are compared. Noise or any motion changes every one.
+  int hashed_rows = 24;
+  // A rotation that equal images cannot be true through, and that a few lost
+  // frames' worth of bias stays under.
+  double max_turn_rad = 0.05;
 };
 
 struct StereoTuning {
@@ -151,12 +196,16 @@ struct MatchingTuning {
   float max_turn_rad = 0.6f;
   float max_octaves = 0.8f;
   float voting_share = 0.65f;
+  // Corners of an image among which most of another's tracks are found.
+  int appearance_corners = 1000;
 };
 
 inline constexpr DetectorTuning kDetectorTuning;
 inline constexpr PatchTuning kPatchTuning;
 inline constexpr TrackerTuning kTrackerTuning;
 inline constexpr MotionCheckTuning kMotionCheckTuning;
+inline constexpr FixedPatternTuning kFixedTuning;
+inline constexpr RepeatTuning kRepeatTuning;
 inline constexpr StereoTuning kStereoTuning;
 inline constexpr MatchingTuning kMatchingTuning;
 
