@@ -1,16 +1,15 @@
 // Checks of EuRoC folders and bags.
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <utility>
-#include <variant>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "formats/recording.h"
 #include "inspection/check.h"
-#include "localizer/diagnosis/sensor_diagnosis.h"
-#include "sensors/status_macros.h"
-#include "vision/front_end.h"
+#include "inspection/internal/imu_survey.h"
+#include "inspection/internal/recording_diagnosis.h"
 
 namespace pilotage {
 namespace {
@@ -37,17 +36,15 @@ void SortOutReaderWarnings(std::vector<Warning> warnings, CheckReport& report) {
   }
 }
 
-// A run bridges a few faulty samples, but not one in five. A bag may hold
-// streams that no run would use, such as depth images.
+// A bag may hold streams that no run would use, such as depth images.
 void JudgeStream(const StreamSurvey& stream, bool surely_used,
                  CheckReport& report) {
   const auto add = [&](int64_t count, const char* code,
                        const std::string& what) {
     if (count == 0) return;
-    const bool many = surely_used && 5 * count > stream.count;
-    (many ? report.problems : report.notes)
-        .push_back({code, absl::StrFormat("%s: %d of %d %s", stream.name, count,
-                                          stream.count, what)});
+    report.AddLoss({code, absl::StrFormat("%s: %d of %d %s", stream.name, count,
+                                          stream.count, what)},
+                   surely_used && IsMany(count, stream.count));
   };
   const bool imu = stream.kind == SensorKind::kImu;
   add(stream.unordered, imu ? "imu_out_of_order" : "frame_out_of_order",
@@ -60,7 +57,8 @@ void JudgeStream(const StreamSurvey& stream, bool surely_used,
         {"stream_empty",
          stream.name + " holds no measurement; record it again"});
   }
-  if (imu && stream.gaps > 0 && stream.longest_interval_s > 0.1) {
+  if (imu && stream.gaps > 0 && stream.longest_interval_s > 0.1 &&
+      !report.HasProblem("clock_stepped")) {
     report.notes.push_back(
         {"imu_gap",
          absl::StrFormat("%s has no sample for %.3f s; a run bridges "
@@ -69,36 +67,41 @@ void JudgeStream(const StreamSurvey& stream, bool surely_used,
   }
 }
 
-absl::Status DiagnoseMotion(Recording& recording,
-                            const CheckProgress& on_progress,
-                            CheckReport& report) {
-  SensorDiagnosis diagnosis(recording.rig());
-  FrontEnd front_end(recording.rig(), {});
-  while (true) {
-    PILOTAGE_ASSIGN_OR_RETURN(std::optional<Measurement> next,
-                              recording.Next());
-    if (!next) break;
-    if (const auto* sample = std::get_if<ImuSample>(&*next)) {
-      diagnosis.AddImu(*sample);
-      continue;
+// A camera follows the IMU's clock if that makes sense of its stamps. Its
+// frames take some time whatever the stamps say, which shows a step of its own.
+void JudgeClock(const std::map<std::string, ImuSurvey>& imus,
+                CheckedStream& stream, CheckReport& report) {
+  if (const auto imu = imus.find(stream.name); imu != imus.end()) {
+    stream.duration_s = imu->second.duration_s();
+    if (imu->second.steps() == 0) return;
+    Warning step = ClockStepWarning(imu->second.first_step_s());
+    if (imu->second.steps() > 1) {
+      absl::StrAppend(&step.message, " (", imu->second.steps(),
+                      " steps in all)");
     }
-    Frame frame = recording.Decode(std::get<RecordedFrame>(std::move(*next)));
-    on_progress("Following the motion", recording.progress());
-    diagnosis.AddFrameStamp(frame.time_ns);
-    if (diagnosis.done()) continue;
-    if (recording.has_images()) {
-      // The gyroscope is on trial, so the tracker gets no help from it.
-      frame.tracks =
-          front_end.Track(frame.images, Eigen::Quaterniond::Identity());
+    return report.AddProblem(std::move(step));
+  }
+  const double span_s = ToSeconds(stream.last_ns - stream.first_ns);
+  stream.duration_s = span_s;
+  if (stream.rate_hz == 0) return;
+  const double least_s =
+      static_cast<double>(stream.count - 1 - stream.unordered) / stream.rate_hz;
+  const auto is_possible = [&](double duration_s) {
+    return duration_s > least_s - ToSeconds(kMaxRepeatNs);
+  };
+  for (const auto& [name, imu] : imus) {
+    const double steady_s = span_s - imu.total_step_s();
+    if (is_possible(steady_s) &&
+        std::abs(steady_s - imu.duration_s()) <
+            std::abs(stream.duration_s - imu.duration_s())) {
+      stream.duration_s = steady_s;
     }
-    diagnosis.AddTracks(frame.time_ns, frame.tracks, frame.images);
   }
-  diagnosis.Finish();
-  for (Warning& warning : diagnosis.TakeWarnings()) {
-    AddOnce(std::move(warning), report.problems);
+  if (stream.unordered > 0 &&
+      (stream.duration_s < 0 || !is_possible(stream.duration_s))) {
+    stream.duration_s = least_s + 1 / stream.rate_hz;
+    report.AddProblem(ClockStepWarning(span_s - stream.duration_s));
   }
-  if (recording.has_imu()) report.motion_confirmed = diagnosis.confirmed();
-  return absl::OkStatus();
 }
 
 void CheckCalibrated(const std::vector<std::string>& calibration_files,
@@ -110,7 +113,7 @@ void CheckCalibrated(const std::vector<std::string>& calibration_files,
     report.problems.push_back(std::move(problem));
   }
   if (const absl::Status status =
-          DiagnoseMotion(**recording, on_progress, report);
+          DiagnoseRecording(**recording, on_progress, report);
       absl::IsFailedPrecondition(status)) {
     report.problems.push_back({"image_size", std::string(status.message())});
   } else if (!status.ok()) {
@@ -121,15 +124,19 @@ void CheckCalibrated(const std::vector<std::string>& calibration_files,
 
 // What an IMU shows without a calibration. It is a problem only if that IMU is
 // the one that a run would use.
-void JudgeImuAlone(std::map<std::string, SensorDiagnosis>& imus,
+void JudgeImuAlone(std::map<std::string, ImuSurvey>& imus,
                    CheckReport& report) {
   const auto camera = std::find_if(report.streams.begin(), report.streams.end(),
                                    IsCameraStream);
   const bool used = camera != report.streams.end() && imus.size() == 1;
-  for (auto& [name, diagnosis] : imus) {
+  for (auto& [name, imu] : imus) {
+    SensorDiagnosis& diagnosis = imu.diagnosis();
     if (used) {
       diagnosis.AddFrameStamp(camera->first_ns);
-      diagnosis.AddFrameStamp(camera->last_ns);
+      diagnosis.AddFrameStamp(
+          camera->first_ns +
+          ToNanoseconds(
+              std::min(camera->duration_s, ToSeconds(kMaxStampNs) / 2)));
     }
     diagnosis.Finish();
     for (const Warning& warning : diagnosis.TakeWarnings()) {
@@ -143,6 +150,7 @@ void JudgeImuAlone(std::map<std::string, SensorDiagnosis>& imus,
         {"no_calibration",
          "to compare the cameras with a calibration and the IMU, give Kalibr's "
          "camchain-imucam and IMU files, each with --calib"});
+    if (!imus.empty()) report.untested.push_back("the camera against the IMU");
   }
 }
 
@@ -152,23 +160,32 @@ CheckReport CheckRecording(const std::filesystem::path& path,
                            const std::vector<std::string>& calibration_files,
                            const CheckProgress& on_progress) {
   CheckReport report = {.path = path};
-  std::map<std::string, SensorDiagnosis> imus;
-  const Rig any_rig = {
-      .cameras = {{{.width = 1, .height = 1, .fx = 1, .fy = 1}}}};
+  std::map<std::string, ImuSurvey> imus;
   absl::StatusOr<RecordingSurvey> survey = SurveyRecording(
       path, {[&](double fraction) { on_progress("Reading", fraction); },
              [&](const std::string& name, const ImuSample& sample) {
-               imus.try_emplace(name, any_rig).first->second.AddImu(sample);
+               imus[name].Add(sample);
              }});
   if (!survey.ok()) {
     report.AddError(survey.status());
     return report;
   }
   report.kind = survey->container;
-  report.streams = std::move(survey->streams);
+  for (StreamSurvey& stream : survey->streams) {
+    report.streams.push_back({std::move(stream)});
+  }
   SortOutReaderWarnings(std::move(survey->warnings), report);
   const auto cameras = std::count_if(report.streams.begin(),
                                      report.streams.end(), IsCameraStream);
+  // The IMUs go first, since they measure a step best.
+  for (const bool of_cameras : {false, true}) {
+    for (CheckedStream& stream : report.streams) {
+      if (of_cameras ? IsCameraStream(stream)
+                     : stream.kind == SensorKind::kImu) {
+        JudgeClock(imus, stream, report);
+      }
+    }
+  }
   for (const StreamSurvey& stream : report.streams) {
     if (stream.kind == SensorKind::kOther) continue;
     const bool alone = IsCameraStream(stream) ? cameras == 1 : imus.size() == 1;

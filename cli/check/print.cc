@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_join.h"
 #include "cli/output.h"
 #include "formats/trajectory.h"
 #include "geometry/rotation.h"
@@ -13,11 +14,7 @@ namespace {
 
 using CheckJson = nlohmann::ordered_json;
 
-double SpanS(const StreamSurvey& stream) {
-  return ToSeconds(stream.last_ns - stream.first_ns);
-}
-
-std::string DescribeStream(const StreamSurvey& stream) {
+std::string DescribeStream(const CheckedStream& stream) {
   std::string text =
       absl::StrCat(stream.name, ": ", stream.type, ", ", stream.count,
                    stream.kind == SensorKind::kImu     ? " samples"
@@ -29,7 +26,7 @@ std::string DescribeStream(const StreamSurvey& stream) {
   }
   if (stream.rate_hz > 0) {
     absl::StrAppendFormat(&text, ", %.1f Hz for %.1f s from %s, ",
-                          stream.rate_hz, SpanS(stream),
+                          stream.rate_hz, stream.duration_s,
                           FormatSeconds(stream.first_ns));
     text += stream.gaps == 0
                 ? "no gaps"
@@ -136,12 +133,13 @@ CheckJson CalibrationJson(const Calibration& calibration) {
   return json;
 }
 
-CheckJson StreamJson(const StreamSurvey& stream) {
+CheckJson StreamJson(const CheckedStream& stream) {
   CheckJson json = {
       {"name", stream.name}, {"type", stream.type}, {"count", stream.count}};
   if (stream.kind == SensorKind::kOther) return json;
   json["first_ns"] = stream.first_ns;
   json["last_ns"] = stream.last_ns;
+  json["duration_s"] = stream.duration_s;
   json["rate_hz"] = stream.rate_hz;
   json["gaps"] = stream.gaps;
   json["longest_interval_s"] = stream.longest_interval_s;
@@ -173,6 +171,7 @@ CheckJson CheckReportJson(const CheckReport& report) {
                     {"sound", report.problems.empty()},
                     {"problems", CheckJsonList(report.problems, FindingJson)},
                     {"notes", CheckJsonList(report.notes, FindingJson)},
+                    {"untested", report.untested},
                     {"streams", CheckJsonList(report.streams, StreamJson)}};
   if (report.calibration)
     json["calibration"] = CalibrationJson(*report.calibration);
@@ -192,17 +191,23 @@ CheckJson CheckReportJson(const CheckReport& report) {
 
 std::string CheckReportText(const CheckReport& report) {
   std::vector<std::string> lines;
-  for (const StreamSurvey& stream : report.streams) {
+  for (const CheckedStream& stream : report.streams) {
     lines.push_back(DescribeStream(stream));
   }
   if (report.calibration) DescribeCalibration(*report.calibration, lines);
   if (report.colmap) DescribeColmap(*report.colmap, lines);
-  if (report.motion_confirmed && report.problems.empty()) {
-    lines.push_back(
-        *report.motion_confirmed
-            ? "the camera and the IMU agree on the motion"
-            : "too little motion to confirm every axis and the "
-              "timing; for that, wave the rig about for ten seconds");
+  if (report.problems.empty()) {
+    if (report.motion_confirmed.value_or(false)) {
+      lines.push_back("the camera and the IMU agree on the motion");
+    }
+    if (!report.untested.empty()) {
+      lines.push_back("not tested: " + absl::StrJoin(report.untested, ", "));
+    }
+    if (!report.untested.empty() && report.motion_confirmed) {
+      lines.push_back(
+          "there is too little motion for that; wave the rig about for twenty "
+          "seconds");
+    }
   }
   for (const Warning& note : report.notes) {
     lines.push_back(absl::StrCat("note [", note.code, "]: ", note.message));
@@ -211,7 +216,11 @@ std::string CheckReportText(const CheckReport& report) {
     lines.push_back(
         absl::StrCat("PROBLEM [", problem.code, "]: ", problem.message));
   }
-  if (report.problems.empty()) lines.push_back("sound");
+  if (report.problems.empty()) {
+    lines.push_back(report.untested.empty()
+                        ? "sound"
+                        : "no fault found in what could be tested");
+  }
   std::string text =
       Printable(report.path.string() + ": " + report.kind) + "\n";
   for (const std::string& line : lines) text += "  " + Printable(line) + "\n";

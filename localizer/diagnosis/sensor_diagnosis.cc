@@ -1,75 +1,27 @@
 #include "localizer/diagnosis/sensor_diagnosis.h"
 
-#include <algorithm>
 #include <utility>
 
-#include "absl/strings/str_format.h"
+#include "localizer/diagnosis/internal/clip_check.h"
 #include "localizer/diagnosis/internal/findings.h"
+#include "localizer/diagnosis/internal/gravity_check.h"
 #include "localizer/diagnosis/internal/imu_check.h"
 #include "localizer/diagnosis/internal/motion_comparison.h"
+#include "localizer/diagnosis/internal/stamp_check.h"
+#include "localizer/diagnosis/internal/stereo_alignment.h"
 #include "localizer/diagnosis/internal/stereo_check.h"
-#include "localizer/diagnosis/internal/tuning.h"
 #include "sensors/time.h"
 
 namespace pilotage {
-namespace {
-
-// Sensors on one clock cover times that meet, however late either starts.
-class ClockCheck {
- public:
-  enum Sensor { kImu, kCamera };
-
-  void Add(Sensor sensor, int64_t time_ns) {
-    StampRange& range = ranges_[sensor];
-    range.first_ns = std::min(range.first_ns, time_ns);
-    range.last_ns = std::max(range.last_ns, time_ns);
-    ++range.count;
-  }
-
-  void Judge(const Rig& rig, bool at_end, Findings& findings) {
-    const auto& [imu, camera] = ranges_;
-    // The first samples of a later clock release every waiting frame, and after
-    // those there may be no estimate left to carry a warning.
-    if (settled_ || imu.count < 2 ||
-        camera.count < (at_end ? 2 : kStampTuning.frames_for_clocks))
-      return;
-    const double offset_s = ToSeconds(rig.time_offset_ns);
-    const double gap_s =
-        std::max(ToSeconds(camera.first_ns - imu.last_ns) + offset_s,
-                 ToSeconds(imu.first_ns - camera.last_ns) - offset_s);
-    const bool apart = gap_s > (at_end ? 0 : kStampTuning.apart_s);
-    settled_ = apart || gap_s <= 0;
-    if (!apart) return;
-    findings.Raise(
-        "different_clocks",
-        absl::StrFormat("camera and IMU are on different clocks: the camera "
-                        "starts at %.3f s "
-                        "and the IMU at %.3f s, and they never overlap; stamp "
-                        "both from one "
-                        "clock, in nanoseconds, or set timeshift_cam_imu "
-                        "(about %.1f) in the "
-                        "calibration",
-                        ToSeconds(camera.first_ns), ToSeconds(imu.first_ns),
-                        ToSeconds(imu.first_ns - camera.first_ns)));
-  }
-
- private:
-  struct StampRange {
-    int64_t first_ns = kMaxStampNs;
-    int64_t last_ns = -kMaxStampNs;
-    int64_t count = 0;
-  };
-
-  StampRange ranges_[2];
-  bool settled_ = false;
-};
-
-}  // namespace
 
 class SensorDiagnosis::Impl {
  public:
   explicit Impl(const Rig& rig)
-      : rig(rig), imu(rig.imu_noise, findings), stereo(rig, findings) {
+      : rig(rig),
+        stamps(rig.time_offset_ns, findings),
+        imu(rig.imu_noise, findings),
+        stereo(rig, findings),
+        stereo_alignment(rig, findings) {
     motion.emplace(rig, findings);
   }
 
@@ -77,17 +29,30 @@ class SensorDiagnosis::Impl {
   void Settle() {
     if (!motion) return;
     if (imu.accel_is_wrong()) motion->SkipAccelerometer();
-    confirmed = motion->confirmed();
-    if (motion->done() || imu.gyro_is_wrong()) motion.reset();
+    confirmed = (repeating || motion->confirmed()) && !motion->faulty();
+    if (!motion->done() && !imu.gyro_is_wrong()) return;
+    if (!repeating) untested_motion = motion->Untested();
+    motion.reset();
+  }
+
+  bool stereo_is_done() const {
+    return stereo.done() &&
+           (stereo.suspects_a_swap() || stereo_alignment.done());
   }
 
   Rig rig;
   Findings findings;
-  ClockCheck clocks;
+  Findings later_findings;  // Of the repeated comparisons.
+  StampCheck stamps;
   ImuCheck imu;
+  ClipCheck clipping{findings};
+  GravityCheck gravity{findings};
   StereoCheck stereo;
+  StereoAlignmentCheck stereo_alignment;
   std::optional<MotionComparison> motion;
+  std::vector<std::string> untested_motion;  // Once `motion` is gone.
   bool confirmed = false;
+  bool repeating = false;  // The comparison has passed before.
 };
 
 SensorDiagnosis::SensorDiagnosis(const Rig& rig)
@@ -101,20 +66,20 @@ SensorDiagnosis::~SensorDiagnosis() = default;
 
 void SensorDiagnosis::AddImu(const ImuSample& sample) {
   if (!IsValidStamp(sample.time_ns)) return;
-  impl_->clocks.Add(ClockCheck::kImu, sample.time_ns);
-  impl_->clocks.Judge(impl_->rig, false, impl_->findings);
-  if ((!impl_->motion && impl_->imu.done()) || !sample.gyro.allFinite() ||
-      !sample.accel.allFinite()) {
-    return;
+  impl_->stamps.AddImu(sample.time_ns);
+  if (!sample.gyro.allFinite() || !sample.accel.allFinite()) return;
+  if (impl_->motion || !impl_->imu.done()) impl_->imu.Add(sample);
+  const ImuSample corrected = impl_->rig.imu_intrinsics.Correct(sample);
+  if (impl_->motion) impl_->motion->AddImu(corrected);
+  impl_->clipping.Add(sample);
+  // A wrong unit or clipping is the truer cause of a wrong mean.
+  if (!impl_->imu.accel_is_wrong() && !impl_->findings.Has("imu_clipped")) {
+    impl_->gravity.Add(corrected);
   }
-  impl_->imu.Add(sample);
-  if (impl_->motion) impl_->motion->AddImu(sample);
 }
 
 void SensorDiagnosis::AddFrameStamp(int64_t time_ns) {
-  if (!IsValidStamp(time_ns)) return;
-  impl_->clocks.Add(ClockCheck::kCamera, time_ns);
-  impl_->clocks.Judge(impl_->rig, false, impl_->findings);
+  if (IsValidStamp(time_ns)) impl_->stamps.AddFrame(time_ns);
 }
 
 void SensorDiagnosis::AddTracks(int64_t time_ns,
@@ -122,14 +87,17 @@ void SensorDiagnosis::AddTracks(int64_t time_ns,
                                 std::span<const Image> images) {
   impl_->stereo.Add(tracks, images);
   impl_->Settle();
-  if (impl_->motion && IsValidStamp(time_ns) &&
-      IsValidStamp(time_ns + impl_->rig.time_offset_ns)) {
+  if (!IsValidStamp(time_ns)) return;
+  if (!impl_->stereo.suspects_a_swap()) {
+    impl_->stereo_alignment.Add(time_ns, tracks, images);
+  }
+  if (impl_->motion && IsValidStamp(time_ns + impl_->rig.time_offset_ns)) {
     impl_->motion->AddTracks(time_ns + impl_->rig.time_offset_ns, tracks);
   }
 }
 
 void SensorDiagnosis::Finish() {
-  impl_->clocks.Judge(impl_->rig, true, impl_->findings);
+  impl_->stamps.Finish();
   impl_->imu.Finish();
   impl_->Settle();
   if (impl_->motion) impl_->motion->Finish();
@@ -139,11 +107,38 @@ void SensorDiagnosis::Finish() {
 bool SensorDiagnosis::confirmed() const { return impl_->confirmed; }
 
 bool SensorDiagnosis::done() const {
-  return !impl_->motion && impl_->stereo.done();
+  return !impl_->motion && impl_->stereo_is_done();
 }
 
 std::vector<Warning> SensorDiagnosis::TakeWarnings() {
+  for (const auto& [code, message] : impl_->later_findings.Take()) {
+    impl_->findings.Raise(code, message +
+                                    " (camera and IMU agreed at first, so this "
+                                    "began later, or drifts)");
+  }
   return impl_->findings.Take();
+}
+
+std::vector<std::string> SensorDiagnosis::Untested() const {
+  std::vector<std::string> names = impl_->motion && !impl_->repeating
+                                       ? impl_->motion->Untested()
+                                       : impl_->untested_motion;
+  if (!impl_->gravity.tested()) names.push_back("the accelerometer's scale");
+  for (std::string& name : impl_->stereo_alignment.Untested()) {
+    names.push_back(std::move(name));
+  }
+  return names;
+}
+
+int64_t SensorDiagnosis::clipped_readings() const {
+  return impl_->clipping.clipped_readings();
+}
+
+void SensorDiagnosis::CompareAgain() {
+  if (!impl_->motion && impl_->confirmed) {
+    impl_->repeating = true;
+    impl_->motion.emplace(impl_->rig, impl_->later_findings);
+  }
 }
 
 }  // namespace pilotage

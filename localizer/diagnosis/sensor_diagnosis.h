@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "sensors/estimate.h"
@@ -17,8 +18,9 @@ namespace pilotage {
 // Noise densities that no IMU has. SensorDiagnosis raises this too.
 std::optional<Warning> DiagnoseNoise(const ImuNoise& noise);
 
-// Needs no running filter, since a faulty rig never starts one. Its memory is
-// bounded, and it stops working once the sensors have passed.
+// Needs no running filter, since a faulty rig never starts one. Its memory, and
+// its work for each call, are bounded whatever the stamps, and all but the
+// cheapest checks end once the sensors have passed.
 class SensorDiagnosis {
  public:
   explicit SensorDiagnosis(const Rig& rig);  // The rig must be valid.
@@ -47,6 +49,17 @@ class SensorDiagnosis {
 
   // Each code is raised once.
   std::vector<Warning> TakeWarnings();
+
+  // What the data so far could show to be neither right nor wrong, such as "the
+  // gyroscope's scale".
+  std::vector<std::string> Untested() const;
+
+  // Of the IMU. A few raise no warning, since a run bridges them.
+  int64_t clipped_readings() const;
+
+  // If camera and IMU were found to agree, compares them anew from here on, to
+  // find a fault that begins later.
+  void CompareAgain();
 
  private:
   class Impl;

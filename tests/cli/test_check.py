@@ -86,6 +86,59 @@ def test_a_few_faulty_samples_are_notes_and_many_are_a_problem(pilotage, flight)
     assert "imu_out_of_order" in codes(check(pilotage, flight, expect=2)[0]["problems"])
 
 
+@pytest.mark.parametrize("step_s, sensors, words", [
+    (-1, ["cam0", "imu0"], "set back by 1.0"), (-3600, ["cam0", "imu0"], "set back by 3600"),
+    (10**9, ["cam0", "imu0"], "set forward by 1000000000 s"),
+    (-3600, ["cam0"], "set back by 3600")])
+def test_a_step_of_the_clock_is_named_and_durations_are_true(step_s, sensors, words, pilotage,
+                                                             flight):
+    [steady] = check(pilotage, flight)
+    step_at = steady["streams"][0]["first_ns"] + 2 * 10**9
+    for sensor in sensors:
+        edit_rows(flight / sensor / "data.csv",
+                  lambda time, *rest: (int(time) + step_s * 10**9 * (int(time) >= step_at), *rest))
+    [report] = check(pilotage, flight, expect=2)
+    assert codes(report["problems"]) == ["clock_stepped"]
+    assert words in report["problems"][0]["message"]
+    pause_s = 2 if step_s > 0 else 0
+    for stream, before in zip(report["streams"], steady["streams"]):
+        assert stream["duration_s"] == pytest.approx(before["duration_s"] + pause_s, abs=0.06)
+
+
+def test_it_says_sound_only_of_what_it_could_test(pilotage, data, flight):
+    assert pilotage("check", data / "recordings" / "hall-flight").stdout.endswith("  sound\n")
+    table = flight / "cam0" / "data.csv"
+    table.write_text("".join(table.read_text().splitlines(keepends=True)[:15]))
+    text = pilotage("check", flight).stdout
+    assert "not tested: the time offset" in text and "no fault found" in text
+    assert "  sound" not in text and "agree" not in text
+
+
+@pytest.mark.parametrize("name", ["street-drive", "ramp-stereo"])
+def test_a_car_raises_nothing(name, pilotage, data):
+    drive = data / "recordings" / name
+    [report] = check(pilotage, drive, "--calib", drive / "camchain.yaml",
+                     "--calib", drive / "imu.yaml")
+    assert not report["problems"] and "the IMU's axes" in report["untested"]
+
+
+def test_a_fault_that_begins_late_is_found(pilotage, data, tmp_path):
+    flight = writable_copy(data / "recordings" / "hall-flight" / "mav0", tmp_path / "long")
+    start = int((flight / "cam0" / "data.csv").read_text().splitlines()[1].split(",")[0])
+    edit_rows(flight / "cam0" / "data.csv",
+              lambda time, name: (int(time) + 25_000_000 * (int(time) > start + 15 * 10**9), name))
+    [problem] = check(pilotage, flight, expect=2)[0]["problems"]
+    assert problem["code"] == "time_offset" and "began later" in problem["message"]
+
+
+def test_repeated_images_are_counted(pilotage, flight):
+    images = sorted((flight / "cam0" / "data").iterdir())
+    for before, image in zip(images[2::3], images[3::3]):
+        shutil.copyfile(before, image)
+    [problem] = check(pilotage, flight, expect=2)[0]["problems"]
+    assert problem["code"] == "image_repeated" and "29 of 90 frames" in problem["message"]
+
+
 def test_a_bag_is_diagnosed_with_or_without_its_calibration(pilotage, flight, tmp_path):
     edit_rows(flight / "imu0" / "data.csv",
               lambda time, *v: (time, *v[:3], *(float(a) / 9.81 for a in v[3:])))

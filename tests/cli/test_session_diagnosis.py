@@ -45,6 +45,23 @@ def test_a_faulty_imu(code, spoil, pilotage, copy_of, tmp_path):
     assert code in warnings_of(pilotage, recording, tmp_path / "out")
 
 
+def test_repeated_images_are_named_and_count_as_missing(pilotage, copy_of, tmp_path):
+    recording = copy_of("room-flight")
+    images = sorted((recording / "cam0" / "data").iterdir())
+    for before, image in zip(images[2::2], images[3::2]):
+        image.write_bytes(before.read_bytes())
+    assert warnings_of(pilotage, recording, tmp_path / "repeated") == {"image_repeated"}
+    table = recording / "cam0" / "data.csv"
+    header, *rows = table.read_text().splitlines(keepends=True)
+    table.write_text("".join([header, *rows[:2], *rows[2::2]]))
+    pilotage("localize", recording, "--out", tmp_path / "missing")
+    repeated, missing = ({row.split()[0]: [*map(float, row.split()[1:4])] for row in
+                          (tmp_path / run / "local.tum").read_text().splitlines() if row[0] != "#"}
+                         for run in ("repeated", "missing"))
+    last = max(missing)
+    assert repeated[last] == pytest.approx(missing[last], abs=0.01)
+
+
 def test_an_inverted_transform(pilotage, copy_of, tmp_path):
     recording = copy_of("room-flight")
     camera = recording / "cam0" / "sensor.yaml"

@@ -11,8 +11,6 @@
 
 namespace pilotage {
 
-enum class Verdict { kUndecided, kSound, kFaulty };
-
 // The gyroscope must agree with the camera, as `alignment` says.
 Verdict CheckAccelDirection(std::span<const ImageMotion> motions,
                             const ImuIntegral& imu, const Pose& imu_from_cam,

@@ -14,12 +14,6 @@
 namespace pilotage {
 namespace {
 
-constexpr double kEpipoleSoftening = 1e-4;  // There, the plane is undefined.
-
-struct PointPair {
-  Eigen::Vector3d earlier, later;
-};
-
 // The rotation that explains most of the flow, as if the scene were far away.
 // Leaves out points that move far more than the rest.
 Eigen::Matrix3d RoughRotation(std::vector<PointPair>& pairs, double pixel_rad) {
@@ -88,6 +82,7 @@ struct TurnFit {
   Eigen::Matrix3d covariance;  // With the travel unknown.
   double cost = 0;
   double sigma_rad = 0;  // Of one point.
+  Eigen::Vector3d travel;
 };
 
 // Gauss-Newton on turn and travel together, with Cauchy weights.
@@ -116,17 +111,14 @@ TurnFit RefineTurn(const std::vector<PointPair>& pairs, double pixel_rad,
       fit.cost += error * error;
       errors.push_back(std::abs(error));
     }
-    // The travel has no length, and under a pure turn no direction either.
-    normal.bottomRightCorner<3, 3>() +=
-        Eigen::Matrix3d::Identity() / (kImageMotionTuning.direction_step_rad *
-                                       kImageMotionTuning.direction_step_rad) +
-        1e9 * travel * travel.transpose();
+    normal.bottomRightCorner<3, 3>() += TravelDamping(travel);
     const Vector6d step = -normal.ldlt().solve(gradient);
     fit.rotation = ExpRotation(step.head<3>()) * fit.rotation;
     travel = (travel + step.tail<3>()).normalized();
     fit.sigma_rad =
         kSigmaOverMedian * MedianOf(std::move(errors)) + 0.01 * pixel_rad;
   }
+  fit.travel = travel;
   const Eigen::Matrix3d coupling = normal.topRightCorner<3, 3>();
   fit.covariance = (normal.topLeftCorner<3, 3>() -
                     coupling * normal.bottomRightCorner<3, 3>().inverse() *
@@ -195,7 +187,9 @@ std::optional<ImageMotion> MeasureMotion(const Camera& camera,
   for (size_t i = 0; i < count; ++i) {
     const auto& [from, to] = same[i * same.size() / count];
     const auto first = camera.Unproject(from), second = camera.Unproject(to);
-    if (first && second) pairs.push_back({*first, *second});
+    if (!first || !second) continue;
+    pairs.push_back({*first, *second, from.y() / camera.height - 0.5,
+                     to.y() / camera.height - 0.5});
   }
   if (pairs.size() < kImageMotionTuning.fewest_points) return std::nullopt;
   const std::optional<TurnFit> fit = FitTurn(pairs, camera.RadiansPerPixel());
@@ -215,6 +209,8 @@ std::optional<ImageMotion> MeasureMotion(const Camera& camera,
       !(motion.tangent_sum.determinant() > 1)) {
     return std::nullopt;
   }
+  motion.travel = fit->travel;
+  motion.points = std::move(pairs);
   return motion;
 }
 
@@ -234,6 +230,12 @@ double OffPlaneAngle(const Eigen::Vector3d& earlier,
   d_angle_d_motion << normal.cross(turned),
       earlier.cross(flow - angle * normal) / length;
   return angle;
+}
+
+Eigen::Matrix3d TravelDamping(const Eigen::Vector3d& travel) {
+  const double sigma = kImageMotionTuning.direction_step_rad;
+  return Eigen::Matrix3d::Identity() / (sigma * sigma) +
+         1e9 * travel * travel.transpose();
 }
 
 // A point at distance d flows by (I - a a^T) travel / d.

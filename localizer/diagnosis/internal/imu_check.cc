@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <string>
 #include <utility>
 
@@ -48,11 +47,6 @@ std::optional<Warning> DiagnoseNoise(const ImuNoise& noise) {
 }
 
 void ImuCheck::Add(const ImuSample& sample) {
-  if (samples_ > 0 && sample.time_ns > last_.time_ns &&
-      intervals_s_.size() < kStampTuning.intervals_for_rate) {
-    intervals_s_.push_back(ToSeconds(sample.time_ns - last_.time_ns));
-    if (intervals_s_.size() == kStampTuning.intervals_for_rate) JudgeRate();
-  }
   const double elapsed_s = ToSeconds(sample.time_ns - block_.start_ns);
   if (samples_ < 2 || elapsed_s < 0 || elapsed_s >= kImuCheckTuning.block_s ||
       block_.samples == 100'000) {
@@ -99,23 +93,6 @@ void ImuCheck::CloseBlock(double duration_s) {
     if (forces_.size() == kImuCheckTuning.blocks_for_units) JudgeAccel();
   }
   if (blocks_ == kImuCheckTuning.blocks_for_noise) JudgeNoise();
-}
-
-void ImuCheck::JudgeRate() {
-  const auto count = static_cast<double>(intervals_s_.size());
-  const double mean_hz =
-      count / std::accumulate(intervals_s_.begin(), intervals_s_.end(), 0.0);
-  std::sort(intervals_s_.begin(), intervals_s_.end());
-  const double median_hz = 1 / intervals_s_[intervals_s_.size() / 2];
-  if (mean_hz > kStampTuning.most_rate_hz ||
-      median_hz < kStampTuning.least_rate_hz) {
-    findings_.Raise(
-        "imu_rate",
-        absl::StrFormat("the IMU's stamps give %.3g samples a second; check "
-                        "that they are in nanoseconds, and sample at 100 Hz or "
-                        "more",
-                        median_hz));
-  }
 }
 
 void ImuCheck::JudgeAccel() {
@@ -168,7 +145,6 @@ void ImuCheck::JudgeNoise() {
 }
 
 void ImuCheck::Finish() {
-  if (intervals_s_.size() >= kStampTuning.fewest_intervals) JudgeRate();
   JudgeAccel();
   JudgeNoise();
 }

@@ -1,4 +1,4 @@
-// What the IMU's samples show by themselves: units, rate and noise.
+// What the IMU's samples show by themselves: units and noise.
 #pragma once
 
 #include <Eigen/Core>
@@ -38,7 +38,6 @@ class ImuCheck {
   };
 
   void CloseBlock(double duration_s);
-  void JudgeRate();
   void JudgeAccel();
   void JudgeNoise();
 
@@ -46,7 +45,6 @@ class ImuCheck {
   Findings& findings_;
   int64_t samples_ = 0;
   ImuSample last_, before_last_;
-  std::vector<double> intervals_s_;
   Block block_;
   int64_t blocks_ = 0;
   int fast_blocks_ = 0;

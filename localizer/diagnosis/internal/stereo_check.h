@@ -16,6 +16,7 @@ class StereoCheck {
 
   void Add(std::span<const TrackPoint> tracks, std::span<const Image> images);
   bool done() const { return done_; }
+  bool suspects_a_swap() const { return votes_ > 0; }
 
  private:
   void Vote(int declared_matches, int swapped_matches);

@@ -6,17 +6,65 @@
 
 namespace pilotage {
 
+// How many sigmas make an estimate sure: one false alarm in 700 at worst, for a
+// rig that is just at its tolerance.
+inline constexpr double kSureSigmas = 3;
+
 // Of the checks on stamps alone.
 struct StampTuning {
   // Streams that lie this far apart, after so many frames, will not meet.
   double apart_s = 3;
   int64_t frames_for_clocks = 20;
-  // Intervals that give the IMU's rate, and the fewest at the end of a stream.
-  size_t intervals_for_rate = 100;
-  size_t fewest_intervals = 10;
+  // Bursts: so many of the intervals judged together are this many times the
+  // median, and longer than a delay that matters.
+  int bursts = 4;
+  double burst_factor = 4;
+  double least_burst_s = 0.01;
+  // Intervals that are judged together, and the fewest at the end of a stream.
+  size_t intervals = 100;
+  size_t fewest_imu_intervals = 10;
+  size_t fewest_frame_intervals = 40;
   // No IMU for navigation is outside these, so the stamps' unit is wrong.
   double least_rate_hz = 20;
   double most_rate_hz = 4e4;
+  // Between the usual settings of 50 and 100 Hz. Slower sampling aliases a
+  // vehicle's vibration.
+  double slow_rate_hz = 60;
+  // The sigma of an image's stamp that costs over a pixel in a brisk turn.
+  double max_jitter_s = 0.003;
+  // Stamps are sound if this share of their intervals are multiples of the
+  // median over at most so many: dropped frames and a few late ones are no
+  // jitter.
+  double on_grid_share = 0.8;
+  int finest_grid = 3;
+  // Slower frames are chosen keyframes, and not a camera's steady output.
+  double longest_frame_period_s = 0.25;
+};
+
+struct ClipTuning {
+  // Just under the smallest ranges in use: 125 degrees a second, and 2 g.
+  double least_gyro_range = 2.1;
+  double least_accel_range = 19;
+  // Shares of the extreme within which a reading is at it, and near it. A
+  // smooth peak spends six times as long near as at.
+  double at_share = 0.001;
+  double near_share = 0.05;
+  // Separate clippings that make a fault of the rig, and not a knock.
+  int64_t visits = 10;
+  // Samples after which an extreme that came once is forgotten.
+  int64_t spike_memory = 1000;
+};
+
+struct GravityTuning {
+  // The share of gravity that the filter's priors on scale and offset cover.
+  double max_error = 0.05;
+  // m/s. More than a lift's or a drone's change of climb rate.
+  double max_speed_change = 6;
+  // Long enough for a bend to average out, and short enough for a gyroscope's
+  // bias of 5 degrees a second to shorten the mean by only 2%.
+  double window_s = 8;
+  // The check ends here, before a long bend could pass for a wrong scale.
+  double longest_s = 30;
 };
 
 // Of the checks on the IMU's samples alone, which come in blocks.
@@ -45,8 +93,8 @@ struct ImuIntegralTuning {
   // A grid that is fine beside a frame period, and 40 s of it.
   int64_t knot_step_ns = 10'000'000;
   size_t max_knots = 4000;
-  // After a longer leap of the stamps the history begins anew.
-  int64_t clock_jump_ns = 5'000'000'000;
+  // After a longer leap the history begins anew, which bounds a sample's cost.
+  int64_t clock_jump_ns = 1'000'000'000;
   // A step beyond any of these is a gap, a spike or a clipped reading.
   double max_interval_s = 0.06;
   double max_rate_step = 3;    // rad/s.
@@ -117,6 +165,8 @@ struct RateComparisonTuning {
   // rig's, and one within the second factor of the best fits as well.
   double clear_factor = 5;
   double tie_factor = 1.5;
+  // Residuals that differ by less are alike: that of two degrees.
+  double least_residual = 0.001;
   // Less is within what exposure and the IMU's own filter leave unknown.
   double least_offset_s = 0.005;
   // The logarithm of a ratio of rates that no lens or flat wall explains.
@@ -152,6 +202,26 @@ struct AccelDirectionTuning {
   double declared_margin = 0.35;
 };
 
+// Of the fit of gyroscope scale, lens and readout time.
+struct CalibrationFitTuning {
+  // Errors beyond these are named: the filter estimates smaller ones itself.
+  // The first holds for the gyroscope, the focal length and the distortion.
+  double max_scale_error = 0.05;
+  double max_readout_error_s = 0.04;
+  // Tracks outlast a motion, and their errors with them: on real recordings the
+  // estimates scatter this much more than the motions do.
+  double sigma_factor = 2;
+  // Neighbouring motions mostly share their frames, so only one in this many
+  // keeps its points.
+  int motion_stride = 3;
+  size_t fewest_motions = 8;  // To measure their scatter.
+  // A prior, in each error's own unit, that any real fault lies within.
+  double wide_sigma = 0.2;
+  double least_sigma_px = 0.2;   // No track holds better for half a second.
+  int64_t step_ns = 20'000'000;  // Short enough for coning not to matter.
+  int iterations = 10;
+};
+
 // Of the checks on a stereo pair.
 struct StereoCheckTuning {
   // Frames that must agree, and after how many to give up.
@@ -168,9 +238,28 @@ struct StereoCheckTuning {
   // Pixels: how near its epipolar curve a match lies, and its least disparity.
   double max_error_px = 3;
   double least_disparity_px = 2;
+  // Errors beyond these are named. A fifth of a degree is two pixels of a
+  // usual lens, where stereo matches are lost; so is the lag at 0.5 rad/s.
+  double max_rotation_rad = 0.0035;
+  double max_lag_s = 0.01;
+  // The wait after the nth trial of the alignment is n times this.
+  double trial_spacing_s = 0.1;
+  // Points of one trial: three times the unknowns, and a bound on its cost.
+  size_t fewest_fit_points = 30;
+  size_t most_fit_points = 150;
+  // Priors that any real motion and fault lie within.
+  double travel_sigma_m = 5;
+  double rotation_sigma_rad = 0.03;
+  double lag_sigma_s = 0.1;
+  // The fit ends at a step that is this many times smaller than its sigma.
+  int iterations = 20;
+  double settled_factor = 4;
 };
 
 inline constexpr StampTuning kStampTuning;
+inline constexpr ClipTuning kClipTuning;
+inline constexpr GravityTuning kGravityTuning;
+inline constexpr CalibrationFitTuning kCalibrationTuning;
 inline constexpr ImuCheckTuning kImuCheckTuning;
 inline constexpr ImuIntegralTuning kImuIntegralTuning;
 inline constexpr ImageMotionTuning kImageMotionTuning;

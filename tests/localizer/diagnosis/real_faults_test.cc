@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <map>
+#include <random>
 #include <string>
 #include <utility>
 
@@ -72,6 +73,20 @@ class RealFaults : public testing::TestWithParam<const char*> {
     TrackedRun run = run_;
     for (Frame& frame : run.frames) frame.time_ns -= ToNanoseconds(offset_s);
     run.rig.time_offset_ns = ToNanoseconds(declared_s);
+    return run.Diagnose();
+  }
+
+  // With each of the first camera's pixels replaced, and no second camera.
+  template <class Move>
+  Diagnosed WithPixels(const Move& move) {
+    TrackedRun run = run_;
+    run.rig.cameras.resize(1);
+    for (Frame& frame : run.frames) {
+      std::erase_if(frame.tracks,
+                    [](auto& point) { return point.camera != 0; });
+      for (TrackPoint& point : frame.tracks)
+        point.pixel = move(point.pixel, frame.time_ns);
+    }
     return run.Diagnose();
   }
 
@@ -213,6 +228,198 @@ TEST_P(RealFaults, StampsInMicroseconds) {
   for (ImuSample& sample : run_.samples) sample.time_ns /= 1000;
   EXPECT_THAT(run_.Diagnose().codes(),
               ElementsAre("different_clocks", "imu_rate"));
+}
+
+TEST_P(RealFaults, GyroscopeScaleHasItsValue) {
+  for (const double scale : {0.88, 1.1}) {
+    const Diagnosed result = WithAxes(scale * same_, same_);
+    ASSERT_THAT(result.codes(), ElementsAre("gyro_scale")) << scale;
+    EXPECT_NEAR(result.NumberAfter("gyro_scale", "reads "), scale, 0.02);
+    EXPECT_FALSE(result.confirmed);
+  }
+  EXPECT_THAT(WithAxes(1.03 * same_, same_).messages, IsEmpty());
+  run_.rig.imu_intrinsics.gyro /= 1.1;
+  EXPECT_THAT(WithAxes(1.1 * same_, same_).messages, IsEmpty());
+}
+
+TEST_P(RealFaults, LensOfTheRawOrTheRectifiedCamera) {
+  const Camera raw = run_.rig.cameras[0].model;
+  const Camera rectified = {.width = raw.width,
+                            .height = raw.height,
+                            .fx = raw.fx,
+                            .fy = raw.fy,
+                            .cx = raw.cx,
+                            .cy = raw.cy};
+  Diagnosed result = WithPixels([&](const Eigen::Vector2d& pixel, int64_t) {
+    return rectified.Project(raw.Unproject(pixel).value()).value();
+  });
+  EXPECT_THAT(result.codes(), ElementsAre("lens_distortion"));
+  EXPECT_THAT(result.messages["lens_distortion"],
+              HasSubstr("like rectified images"));
+  run_.rig.cameras[0].model = rectified;
+  result =
+      WithPixels([](const Eigen::Vector2d& pixel, int64_t) { return pixel; });
+  EXPECT_THAT(result.codes(), ElementsAre("lens_distortion"));
+  EXPECT_THAT(result.messages["lens_distortion"], HasSubstr("like raw images"));
+}
+
+TEST_P(RealFaults, FocalLengthHasItsValue) {
+  const Camera lens = run_.rig.cameras[0].model;
+  const Eigen::Vector2d centre(lens.cx, lens.cy);
+  const auto zoomed = [&](double zoom) {
+    return WithPixels(
+        [&](const Eigen::Vector2d& pixel, int64_t) -> Eigen::Vector2d {
+          return centre + zoom * (pixel - centre);
+        });
+  };
+  const Diagnosed result = zoomed(0.85);
+  ASSERT_THAT(result.codes(), ElementsAre("focal_length"));
+  EXPECT_NEAR(result.NumberAfter("focal_length", "about ") / lens.fx, 0.85,
+              0.03);
+  EXPECT_THAT(zoomed(0.98).messages, IsEmpty());
+}
+
+TEST_P(RealFaults, RollingShutterHasItsReadoutTime) {
+  const RigCamera camera = run_.rig.cameras[0];
+  const auto read_in = [&](double readout_s) {
+    return WithPixels([&](const Eigen::Vector2d& pixel, int64_t time_ns) {
+      const int64_t delay_ns =
+          ToNanoseconds(readout_s * camera.RowShare(pixel.y()));
+      const auto sample = std::ranges::lower_bound(
+          run_.samples.begin(), run_.samples.end() - 1, time_ns + delay_ns / 2,
+          {}, &ImuSample::time_ns);
+      const Eigen::Vector3d rate =
+          camera.imu_from_cam.rotation.conjugate() * sample->gyro;
+      return camera.model
+          .Project(ExpRotation(-rate * ToSeconds(delay_ns)) *
+                   camera.model.Unproject(pixel).value())
+          .value_or(pixel);
+    });
+  };
+  const Diagnosed result = read_in(0.07);
+  ASSERT_THAT(result.codes(), ElementsAre("rolling_shutter"));
+  EXPECT_NEAR(result.NumberAfter("rolling_shutter", "line_delay: ") *
+                  camera.model.height,
+              0.07, 0.01);
+  EXPECT_THAT(read_in(0.03).messages, IsEmpty());
+  run_.rig.cameras[0].readout_s = 0.07;
+  EXPECT_THAT(read_in(0.07).messages, IsEmpty());
+}
+
+TEST_P(RealFaults, FlippedImages) {
+  const auto flipped = [&](bool across, bool down) {
+    return WithPixels([&](const Eigen::Vector2d& pixel, int64_t) {
+      return Eigen::Vector2d(across ? 751 - pixel.x() : pixel.x(),
+                             down ? 479 - pixel.y() : pixel.y());
+    });
+  };
+  EXPECT_THAT(flipped(true, true).messages["images_upside_down"],
+              HasSubstr("transform is inverted"));
+  EXPECT_THAT(flipped(true, false).messages["images_mirrored"],
+              HasSubstr("left and right"));
+  EXPECT_THAT(flipped(false, true).messages["images_mirrored"],
+              HasSubstr("top and bottom"));
+  // The same rates, but the accelerometer shows that this is no mirror.
+  const Eigen::Matrix3d half_turn = Eigen::Vector3d(-1, 1, -1).asDiagonal();
+  EXPECT_THAT(WithAxes(half_turn, half_turn).codes(), ElementsAre("imu_axes"));
+}
+
+TEST_P(RealFaults, VibrationIsNamedOnlyIfItClips) {
+  for (const double range : {19.6, 39.2}) {
+    TrackedRun run = run_;
+    for (size_t i = 0; i < run.samples.size(); ++i) {
+      double& force = run.samples[i].accel.x();
+      force = std::min(force + 14 * std::sin(2.3 * i), range);
+    }
+    run.rig.imu_noise.accel_density *= 10;
+    EXPECT_EQ(run.Diagnose().codes(),
+              range < 20 ? std::vector<std::string>{"imu_clipped"}
+                         : std::vector<std::string>());
+  }
+}
+
+TEST_P(RealFaults, SlowImuAndBursts) {
+  for (const size_t every : {2, 4, 8}) {
+    TrackedRun run = run_;
+    size_t index = 0;
+    std::erase_if(run.samples, [&](auto&) { return index++ % every != 0; });
+    EXPECT_EQ(run.Diagnose().codes(), every > 2
+                                          ? std::vector<std::string>{"imu_slow"}
+                                          : std::vector<std::string>())
+        << every;
+  }
+  for (size_t i = 0; i + 8 < run_.samples.size(); ++i) {
+    run_.samples[i].time_ns =
+        run_.samples[i / 8 * 8 + 7].time_ns - 20'000 * (7 - i % 8);
+  }
+  EXPECT_THAT(run_.Diagnose().codes(), ElementsAre("imu_bursts"));
+}
+
+TEST_P(RealFaults, JitterButNotLostFrames) {
+  std::mt19937 random(1);
+  TrackedRun thinned = run_;
+  std::erase_if(thinned.frames, [&](auto&) { return random() % 3 == 0; });
+  EXPECT_THAT(thinned.Diagnose().messages, IsEmpty());
+  std::normal_distribution<double> late_s(0, 0.006);
+  for (Frame& frame : run_.frames)
+    frame.time_ns += ToNanoseconds(late_s(random));
+  const Diagnosed result = run_.Diagnose();
+  ASSERT_THAT(result.codes(), ElementsAre("camera_jitter"));
+  EXPECT_NEAR(result.NumberAfter("camera_jitter", "about "), 6, 2);
+}
+
+TEST(RealAccelerometer, ATenthOffIsNamedOrSaidToBeUntested) {
+  PILOTAGE_SKIP_WITHOUT_DATA();
+  const auto spoiled = [](const char* name, double scale, double offset) {
+    TrackedRun run = CleanRun(name);
+    for (ImuSample& sample : run.samples) {
+      sample.accel = scale * sample.accel + Eigen::Vector3d(offset, 0, 0);
+    }
+    return run.Diagnose();
+  };
+  for (const auto& [scale, offset] :
+       {std::pair(0.9, 0.0), {1.12, 0}, {1, -1}, {1, 1.3}}) {
+    EXPECT_THAT(spoiled("hall-flight", scale, offset).codes(),
+                ElementsAre("accel_scale"))
+        << scale << " " << offset;
+  }
+  const Diagnosed slight = spoiled("hall-flight", 0.97, 0);
+  EXPECT_THAT(slight.messages, IsEmpty());
+  EXPECT_THAT(slight.untested, IsEmpty());
+  EXPECT_THAT(spoiled("room-flight", 0.9, 0).untested,
+              testing::Contains("the accelerometer's scale"));
+}
+
+TEST(RealStereo, TurnedAboutAnyAxis) {
+  PILOTAGE_SKIP_WITHOUT_DATA();
+  TrackedRun run = TrackRecording("hall-stereo", 40, [](Rig&, Frame&) {});
+  EXPECT_THAT(run.Diagnose().messages, IsEmpty());
+  const Pose mounting = run.rig.cameras[1].imu_from_cam;
+  for (int axis = 0; axis < 3; ++axis) {
+    run.rig.cameras[1].imu_from_cam =
+        mounting * Pose{ExpRotation(0.6 * kRadiansPerDegree *
+                                    Eigen::Vector3d::Unit(axis))};
+    const Diagnosed result = run.Diagnose();
+    ASSERT_THAT(result.codes(), ElementsAre("stereo_rotation")) << axis;
+    EXPECT_NEAR(result.NumberAfter("stereo_rotation", "by about "), 0.6, 0.11);
+    EXPECT_THAT(result.messages.at("stereo_rotation"),
+                HasSubstr(std::string(1, "xyz"[axis]) + " axis"));
+  }
+}
+
+TEST(RealStereo, HalvesOutOfStep) {
+  PILOTAGE_SKIP_WITHOUT_DATA();
+  TrackedRun run = TrackRecording("hall-stereo", 60, [](Rig&, Frame&) {});
+  for (size_t i = 0; i + 1 < run.frames.size(); ++i) {
+    run.frames[i].images[1] = run.frames[i + 1].images[1];
+  }
+  const Diagnosed result = run.Diagnose();
+  ASSERT_THAT(result.codes(), ElementsAre("stereo_out_of_step"));
+  const double period_ms =
+      1e3 * ToSeconds(run.frames[1].time_ns - run.frames[0].time_ns);
+  EXPECT_NEAR(result.NumberAfter("stereo_out_of_step", "about "), period_ms,
+              0.2 * period_ms);
+  EXPECT_THAT(result.messages.at("stereo_out_of_step"), HasSubstr("ms after"));
 }
 
 TEST(RealStereo, SwappedImagesOrCalibrations) {

@@ -109,6 +109,17 @@ TEST(SimulatedDiagnosis, UnrelatedMotionsAreAMismatch) {
               testing::ElementsAre("rotation_mismatch"));
 }
 
+TEST(SimulatedDiagnosis, SaysWhatAParkedRobotCannotShow) {
+  const Diagnosed result = SimulateRun(
+                               ForwardRig(), [](double) { return Pose(); }, 5)
+                               .Diagnose();
+  EXPECT_FALSE(result.confirmed);
+  EXPECT_THAT(result.untested,
+              testing::IsSupersetOf({"the time offset", "the IMU's axes",
+                                     "the lens", "the gyroscope's scale",
+                                     "the stereo pair's timing"}));
+}
+
 TEST(ImageMotion, JacobianMatchesDifferences) {
   std::mt19937 random(1);
   for (int i = 0; i < 20; ++i) {

@@ -12,6 +12,7 @@ namespace pilotage {
 struct Diagnosed {
   std::map<std::string, std::string> messages;  // By code.
   bool confirmed = false;
+  std::vector<std::string> untested;
 
   std::vector<std::string> codes() const {
     std::vector<std::string> codes;
@@ -21,7 +22,10 @@ struct Diagnosed {
 
   // The value that the cure of `code` gives for timeshift_cam_imu.
   double AdvisedShiftS(const std::string& code) const {
-    const std::string key = "timeshift_cam_imu: ";
+    return NumberAfter(code, "timeshift_cam_imu: ");
+  }
+
+  double NumberAfter(const std::string& code, const std::string& key) const {
     const std::string& message = messages.at(code);
     return std::stod(message.substr(message.find(key) + key.size()));
   }
@@ -46,7 +50,8 @@ struct TrackedRun {
     }
     for (; sample != samples.end(); ++sample) diagnosis.AddImu(*sample);
     diagnosis.Finish();
-    Diagnosed result = {.confirmed = diagnosis.confirmed()};
+    Diagnosed result = {.confirmed = diagnosis.confirmed(),
+                        .untested = diagnosis.Untested()};
     for (const Warning& warning : diagnosis.TakeWarnings()) {
       result.messages[warning.code] += warning.message;
     }
