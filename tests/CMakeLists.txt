@@ -5,6 +5,6 @@ target_link_libraries(pilotage_test_support PUBLIC
   pilotage::sensors GTest::gmock GTest::gtest_main)
 
 foreach(folder geometry sensors estimator vision localizer formats mapstore mapping client
-               server evaluation released)
+               server evaluation playback released)
   add_subdirectory(${folder})
 endforeach()

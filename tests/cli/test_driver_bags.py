@@ -71,6 +71,12 @@ def test_a_bag_that_describes_its_rig_needs_no_calibration(name, pilotage, brief
     assert "cam1" not in rig_of(pilotage, bag, "--calib", tmp_path / "right.yaml")
 
 
+def test_check_reads_the_rig_of_a_bag(pilotage, brief, tmp_path):
+    bag = bags.write_mcap(tmp_path / "a.mcap", bags.with_rig(brief))
+    done = subprocess.run([pilotage.path, "check", bag], capture_output=True, text=True, timeout=60)
+    assert "camera 1" in done.stdout and "no_calibration" not in done.stdout
+
+
 def test_rectified_and_binned_images_get_their_own_lens(pilotage, brief, tmp_path):
     turn = [0.8, 0, 0.6, 0, 1, 0, -0.6, 0, 0.8]
     messages = bags.with_rig(renamed(brief, "image_raw", "image_rect_raw"), (96, 64), R=turn,

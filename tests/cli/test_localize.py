@@ -1,6 +1,7 @@
 """`pilotage localize`, in process and through a server."""
 
 import json
+import re
 import shutil
 import signal
 import time
@@ -170,3 +171,23 @@ def test_the_calibration_of_a_run_serves_the_next_alone(pilotage, site, tmp_path
     error = evaluate(pilotage, tmp_path / "second/local.tum", site.short / "truth.tum", "se3")
     assert error["position_rmse_m"] < 0.05
     assert Image.open(tmp_path / "second/calibration-mask0.png").tobytes() == mask.tobytes()
+
+
+@pytest.mark.parametrize("step_s", [-5, -3600])
+def test_a_clock_that_is_set_back_costs_no_frame_and_no_time(pilotage, site, tmp_path, step_s):
+    recording = shutil.copytree(site.short, tmp_path / "stepped")
+    stamps = sorted(int(image.stem) for image in recording.glob("**/cam0/data/*"))
+    step_at = stamps[2 * len(stamps) // 3] - 1
+    for table in recording.glob("mav0/*[0-9]/data.csv"):
+        header, *rows = [line.split(",", 1) for line in table.read_text().splitlines(True)]
+        table.write_text(",".join(header) + "".join(
+            f"{int(stamp) + step_s * 10**9 * (int(stamp) > step_at)},{rest}"
+            for stamp, rest in rows))
+    results = []
+    for source, out in ((site.short, tmp_path / "steady"), (recording, tmp_path / "out")):
+        pilotage("localize", source, "--out", out)
+        results.append([len(pose_rows(out)), len((out / "local.tum").read_text().splitlines()),
+                        summary(out)["recording_s"],
+                        float(re.search(r"Duration</dt><dd>(\S+)",
+                                        (out / "report.html").read_text())[1])])
+    assert results[1] == pytest.approx(results[0], abs=0.11)
