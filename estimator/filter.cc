@@ -51,6 +51,13 @@ Eigen::MatrixXd StartCovariance(const State& state,
   return Sandwich(mix, prior);
 }
 
+bool IsFarOff(const CalibrationState& part, const Rig& estimated,
+              const Rig& declared, const FilterOptions& options) {
+  const Eigen::VectorXd error = part.Error(estimated, declared);
+  return Mahalanobis(part.Prior(declared, options), error) >
+         ChiSquareGate(static_cast<int>(error.size()), kOneInAMillion);
+}
+
 FilterCore StartCore(const Rig& rig, const FilterOptions& options,
                      const FilterStart& start) {
   State state(rig, options);
@@ -216,6 +223,8 @@ bool Filter::ZeroVelocityUpdate(double speed_sigma, bool was_parked) {
 
 void Filter::EndZeroVelocity() { updaters_->zero_velocity().Release(*core_); }
 
+void Filter::DiscardObservations() { updaters_->tracks().DiscardUnused(); }
+
 int64_t Filter::time_ns() const { return core_->time_ns(); }
 const ImuState& Filter::imu() const { return core_->state().imu; }
 const Rig& Filter::rig() const { return core_->state().rig; }
@@ -286,14 +295,25 @@ Rig Filter::Calibration() const {
 std::vector<Warning> Filter::CalibrationFaults() const {
   std::vector<Warning> faults;
   for (const StateBlocks::Part& part : core_->blocks().calibration) {
-    const double chi_square =
-        Mahalanobis(part.model->Prior(declared_, updaters_->options()),
-                    part.model->Error(rig(), declared_));
-    if (chi_square > ChiSquareGate(part.block.size, kOneInAMillion)) {
+    if (IsFarOff(*part.model, rig(), declared_, updaters_->options())) {
       faults.push_back(part.model->Fault());
     }
   }
   return faults;
+}
+
+Rig Filter::RigToRestartWith() const {
+  Rig next = declared_;
+  for (const StateBlocks::Part& part : core_->blocks().calibration) {
+    const CalibrationState& model = *part.model;
+    if (!IsFarOff(model, rig(), declared_, updaters_->options())) continue;
+    model.SetValue(model.Value(rig()), next);
+    model.SetSigma((model.Prior(declared_, updaters_->options()).diagonal() +
+                    model.Error(rig(), declared_).cwiseAbs2())
+                       .cwiseSqrt(),
+                   next);
+  }
+  return next.Validate().ok() ? next : declared_;
 }
 
 std::vector<double> Filter::Save() const { return SaveState(*core_); }

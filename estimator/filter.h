@@ -94,6 +94,9 @@ class Filter {
   // wrong.
   void EndZeroVelocity();
 
+  // After Observe: leaves out what the cameras have seen and is not yet used.
+  void DiscardObservations();
+
   int64_t time_ns() const;
   const ImuState& imu() const;
   const Rig& rig() const;  // As estimated, but for the time offset.
@@ -117,6 +120,9 @@ class Filter {
   Rig Calibration() const;
   // The parts of it that lie far outside their priors.
   std::vector<Warning> CalibrationFaults() const;
+  // For a new filter: the declared rig, but with those parts as estimated, and
+  // as unsure as they were wrong.
+  Rig RigToRestartWith() const;
 
   // The state and its covariance, without the window and the nuisance states.
   std::vector<double> Save() const;

@@ -74,8 +74,14 @@ std::optional<Stillness::Verdict> Stillness::Observe(
         before->track_id != observation.track_id) {
       continue;
     }
-    flows.push_back({&observation, observation.whitening * before->bearing});
+    // Bearings change with the estimate of the lens, and pixels do not.
+    flows.push_back({&observation,
+                     observation.pixel_sigma > 0
+                         ? Eigen::Vector2d((before->pixel - observation.pixel) /
+                                           observation.pixel_sigma)
+                         : observation.whitening * before->bearing});
   }
+  was_slow_ = false;
   if (flows.size() >= kStill.min_tracks) {
     // Someone walking past moves a few points a lot.
     const auto middle = flows.begin() + std::ssize(flows) / 2;
@@ -84,15 +90,15 @@ std::optional<Stillness::Verdict> Stillness::Observe(
                        return a.shift.squaredNorm() < b.shift.squaredNorm();
                      });
     const double median = middle->shift.norm();
+    was_slow_ = median < kStill.max_median_flow;
     std::erase_if(flows, [&](const Flow& flow) {
       return flow.shift.norm() > 4 * median + 1;
     });
     std::optional<double> hidden =
-        median < kStill.max_median_flow ? HiddenFlow(flows, 1) : std::nullopt;
+        was_slow_ ? HiddenFlow(flows, 1) : std::nullopt;
     // One frame a little over the limit is noise; motion shows again in the
     // next.
-    const bool excused = !hidden && median < kStill.max_median_flow &&
-                         !std::exchange(doubted_, true);
+    const bool excused = !hidden && was_slow_ && !std::exchange(doubted_, true);
     if (hidden) doubted_ = false;
     if (excused) hidden = HiddenFlow(flows, 2);
     if (hidden) {
@@ -126,7 +132,8 @@ void Stillness::Remember(std::span<const FeatureObservation> observations) {
   bearings_.clear();
   for (const FeatureObservation& observation : observations) {
     if (observation.camera == 0)
-      bearings_.push_back({observation.track_id, observation.bearing});
+      bearings_.push_back(
+          {observation.track_id, observation.bearing, observation.pixel});
   }
   std::ranges::sort(bearings_, {}, &Reference::track_id);
 }

@@ -26,15 +26,21 @@ class Stillness {
   std::optional<Verdict> Observe(
       int64_t time_ns, std::span<const FeatureObservation> observations);
 
+  // Whether the last frame's view could be a slowly moving robot's. If not, it
+  // moved fast or had few points.
+  bool was_slow() const { return was_slow_; }
+
  private:
   struct Reference {
     int64_t track_id = 0;
     Eigen::Vector3d bearing;
+    Eigen::Vector2d pixel;
   };
 
   void Remember(std::span<const FeatureObservation> observations);
 
   int64_t since_ns_ = 0;
+  bool was_slow_ = false;
   bool doubted_ = true;
   bool renewed_ = false;     // Whether bearings_ are from later than since_ns_.
   double last_spell_s_ = 0;  // How long the view stood still before that.

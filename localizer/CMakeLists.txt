@@ -3,6 +3,7 @@ pilotage_library(localizer
     internal/clock_fit.cc
     internal/frame_check.cc
     internal/imu_guard.cc
+    internal/integrity_monitor.cc
     internal/map_link.cc
     internal/measurement_queue.cc
     internal/navigator.cc
@@ -11,6 +12,7 @@ pilotage_library(localizer
     internal/recent_frames.cc
     internal/relocalizer.cc
     settings.cc
+    internal/standstill.cc
     localizer.cc
     settings.cc
   PUBLIC pilotage::estimator pilotage::vision)

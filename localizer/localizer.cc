@@ -157,10 +157,7 @@ void Localizer::Impl::ReportCalibration(int64_t time_ns, bool is_last) {
   auto estimated =
       std::make_shared<const Rig>(navigator.filter()->Calibration());
   if (estimated->Validate().ok()) last.calibration = std::move(estimated);
-  for (const Warning& fault : navigator.filter()->CalibrationFaults()) {
-    if (!faults.counts().contains(fault.code))
-      faults.Note(fault.code, fault.message);
-  }
+  navigator.NoteCalibrationFaults();
 }
 
 void Localizer::Impl::TrackImages(Frame& frame, int64_t time_ns, bool stereo) {

@@ -103,6 +103,10 @@ void FeatureDatabase::DropMatches() {
   for (Track& track : tracks_) track.match = {};
 }
 
+void FeatureDatabase::DiscardUnused() {
+  for (Track& track : tracks_) track.unused.clear();
+}
+
 void FeatureDatabase::Prune() {
   std::erase_if(tracks_, [&](const Track& track) {
     return track.last_frame != frame_ && track.unused.empty();

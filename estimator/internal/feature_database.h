@@ -50,6 +50,9 @@ class FeatureDatabase {
   std::vector<const MapMatch*> Matches(bool in_view_only) const;
   void DropMatches();
 
+  // Spends every observation that is still unused.
+  void DiscardUnused();
+
   // Forgets the tracks that have ended and are spent.
   void Prune();
 

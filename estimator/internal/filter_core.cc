@@ -14,6 +14,9 @@ namespace {
 // standing still counts as standing still.
 constexpr double kExcitationSigmas = 3;
 
+// In a window. Less would move a pixel by 0.1 for 1% of the focal length.
+constexpr double kLeastTurnRad = 0.02;
+
 // The rate at an image is the mean over about its exposure and readout.
 constexpr int64_t kHalfExposureNs = 15'000'000;
 
@@ -113,6 +116,19 @@ void FilterCore::AddClone(int64_t frame, double time_sigma_s) {
   covariance_.Assign(blocks().clones[newest_],
                      Columns({blocks().pose, blocks().time_offset}), jacobian,
                      Matrix6d(jitter * jitter.transpose()));
+}
+
+std::vector<int> FilterCore::UnexcitedColumns() const {
+  const auto has_turned = [&](const Clone& clone) {
+    return clone.in_use && clone.local_from_imu.rotation.angularDistance(
+                               state_.imu.rotation) > kLeastTurnRad;
+  };
+  std::vector<int> columns;
+  if (std::ranges::any_of(state_.clones, has_turned)) return columns;
+  for (const StateBlocks::Part& part : blocks().calibration) {
+    if (part.model->NeedsTurn()) AppendColumns(columns, part.block);
+  }
+  return columns;
 }
 
 void FilterCore::MarginalizeOldestClone() {

@@ -41,9 +41,12 @@ class FilterCore {
   Innovation Predict(std::span<const Rows> rows) {
     return covariance_.Predict(rows);
   }
-  void Apply(Innovation innovation) {
-    state_.Retract(covariance_.Update(std::move(innovation)));
+  void Apply(Innovation innovation, std::span<const int> held = {}) {
+    state_.Retract(covariance_.Update(std::move(innovation), held));
   }
+  // The calibration that tracks cannot show, as the window has moved. Updates
+  // from tracks hold it, or they would learn it from the IMU's noise.
+  std::vector<int> UnexcitedColumns() const;
   void AddNoise(Block block, ConstMatrixView noise) {
     covariance_.AddNoise(block, noise);
   }

@@ -198,11 +198,12 @@ absl::Status LoadState(std::span<const double> values, State& state,
     Eigen::VectorXd value = part.model->Value(state.rig);
     read(part.model->name(), value.data(), part.block.size);
     part.model->SetValue(value, state.rig);
-    // Ten sigmas from the declared rig, it is another robot's.
+    // So far from the declared rig, it is another robot's.
     sound =
-        sound && Mahalanobis(covariance(part.block.range(), part.block.range()),
-                             part.model->Error(state.rig, declared)) <
-                     100 * part.block.size;
+        sound &&
+        (part.model->Error(state.rig, declared).array().abs() <=
+         100 * covariance.diagonal()(part.block.range()).array().sqrt() + 1e-9)
+            .all();
   }
   std::vector<int> from;
   std::vector<int> to;

@@ -266,7 +266,9 @@ Eigen::VectorXd SchmidtCovariance::Correction(
 // With S = L L^T and U = cross L^-T, the table loses U Ux^T: the usual update
 // in the rows of x, and the Schmidt one, which leaves Cov(n) alone, in the
 // others.
-Eigen::VectorXd SchmidtCovariance::Update(Innovation innovation) {
+Eigen::VectorXd SchmidtCovariance::Update(Innovation innovation,
+                                          std::span<const int> held) {
+  const Eigen::MatrixXd of_held = Marginal(held);
   const Eigen::MatrixXd root = InverseRoot(innovation.covariance);
   Eigen::MatrixXd& gain = innovation.cross;
   MultiplyByUpper(gain, root);
@@ -275,6 +277,8 @@ Eigen::VectorXd SchmidtCovariance::Update(Innovation innovation) {
   Eigen::VectorXd correction = Eigen::VectorXd::Zero(size_);
   AddProduct(correction, 1, gain.topRows(size_),
              root.transpose().lazyProduct(innovation.residual).eval());
+  table_(held, held) = of_held;
+  correction(held).setZero();
   return correction;
 }
 

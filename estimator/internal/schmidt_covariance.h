@@ -75,7 +75,8 @@ class SchmidtCovariance {
 
   // The estimate of x that Update would return.
   Eigen::VectorXd Correction(const Innovation& innovation) const;
-  Eigen::VectorXd Update(Innovation innovation);
+  // The states of `held` are treated as Schmidt states for this once.
+  Eigen::VectorXd Update(Innovation innovation, std::span<const int> held = {});
 
   // Takes all nuisance states to come as new and independent ones.
   void ForgetNuisances();

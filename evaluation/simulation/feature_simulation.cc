@@ -28,9 +28,12 @@ FeatureSimulation::FeatureSimulation(const Rig& rig, Path path,
     : rig_(rig),
       options_(std::move(options)),
       map_(std::move(map)),
-      imu_(std::move(path), rig.imu_noise, options_.imu, seed),
+      path_(std::move(path)),
+      imu_(path_, rig.imu_noise, options_.imu, seed),
       tracker_(rig, options_.tracker, seed),
-      random_(seed, RandomStream::kQueries) {}
+      random_(seed, RandomStream::kQueries) {
+  imu_.SetIntrinsics(rig.imu_intrinsics);
+}
 
 SimulatedStep FeatureSimulation::Next() {
   SimulatedStep step = BeginStep(frames_, options_.frame_rate_hz, rig_, imu_);
@@ -68,6 +71,9 @@ void FeatureSimulation::See(SimulatedStep* step) {
       for (const ScenePoint& point : points) tracker_.StartTrack(point);
     }
   }
+  tracker_.SetMotion([this, time_s = step->time_s](double late_s) {
+    return path_(time_s + late_s);
+  });
   step->frame.tracks = tracker_.Observe(step->truth.pose(), [&] {
     return OfferLandmark(keyframes, local_from_original);
   });

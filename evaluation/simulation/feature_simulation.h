@@ -82,6 +82,7 @@ class FeatureSimulation {
   Rig rig_;
   FeatureSimulationOptions options_;
   std::shared_ptr<const SimulatedMap> map_;
+  Path path_;
   SimulatedImu imu_;
   SimulatedTracker tracker_;
   Random random_;

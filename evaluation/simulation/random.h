@@ -18,6 +18,7 @@ enum class RandomStream : uint64_t {
   kScene,
   kRoute,
   kImageNoise,
+  kRig,
 };
 
 // SplitMix64: so cheap to seed that every purpose can have a stream of its own,

@@ -1,5 +1,8 @@
 #include "evaluation/simulation/rigs.h"
 
+#include "evaluation/simulation/random.h"
+#include "sensors/lens_modes.h"
+
 namespace pilotage {
 
 Rig ForwardRig(int width, int height) {
@@ -22,6 +25,27 @@ Rig SaddleRig() {
   Rig rig = ForwardRig();
   rig.imu_noise.gyro_density = 1.6968e-3;
   rig.imu_noise.gyro_walk = 1.9393e-4;
+  return rig;
+}
+
+Rig DrawRig(const Rig& declared, uint64_t seed) {
+  Random random(seed, RandomStream::kRig);
+  Rig rig = declared;
+  for (RigCamera& camera : rig.cameras) {
+    const MountingSigma sigma =
+        camera.mounting_sigma.value_or(MountingSigma{0.005, 0.003});
+    Vector6d error;
+    error << random.Normals<3>(sigma.metres), random.Normals<3>(sigma.radians);
+    camera.imu_from_cam = Perturb(camera.imu_from_cam, error);
+    camera.model = ChangedLens(
+        camera.model,
+        LensRootOf(camera).lazyProduct(random.Normals<kLensModes>(1)));
+    camera.readout_s += random.Normals<1>(camera.ReadoutSigma())[0];
+  }
+  ImuIntrinsics& imu = rig.imu_intrinsics;
+  imu.gyro += imu.GyroSigma().cwiseProduct(random.Normals<9>(1).reshaped(3, 3));
+  imu.accel +=
+      imu.AccelSigma().cwiseProduct(random.Normals<9>(1).reshaped(3, 3));
   return rig;
 }
 

@@ -13,4 +13,8 @@ Rig ForwardRig(int width = 752, int height = 480);
 // The rig of the paper's simulations, whose gyroscope is ten times as noisy.
 Rig SaddleRig();
 
+// A true rig that `declared` could be the calibration of: each lens, mounting,
+// readout time and IMU matrix is off by a draw from its default prior.
+Rig DrawRig(const Rig& declared, uint64_t seed);
+
 }  // namespace pilotage

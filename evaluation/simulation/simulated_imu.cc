@@ -21,7 +21,7 @@ SimulatedImu::SimulatedImu(Path path, const ImuNoise& noise,
 std::vector<ImuSample> SimulatedImu::SamplesUntil(int64_t time_ns) {
   std::vector<ImuSample> samples;
   while (count_ == 0 || StampOf(count_ - 1) < time_ns) {
-    samples.push_back(NextSample());
+    samples.push_back(uncorrect_.Correct(NextSample()));
   }
   return samples;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <Eigen/LU>
 #include <cstdint>
 #include <vector>
 
@@ -28,6 +29,11 @@ class SimulatedImu {
                const SimulatedImuOptions& options, uint64_t seed,
                int64_t start_ns = kSimulationStartNs);
 
+  // From now on the samples need this correction.
+  void SetIntrinsics(const ImuIntrinsics& intrinsics) {
+    uncorrect_ = {intrinsics.gyro.inverse(), intrinsics.accel.inverse()};
+  }
+
   // The samples not yet given out, up to the first at or after `time_ns`.
   std::vector<ImuSample> SamplesUntil(int64_t time_ns);
 
@@ -45,6 +51,7 @@ class SimulatedImu {
   Random random_;
   Eigen::Vector3d gyro_bias_;
   Eigen::Vector3d accel_bias_;
+  ImuIntrinsics uncorrect_;
   int64_t count_ = 0;
 };
 

@@ -44,8 +44,17 @@ std::vector<TrackPoint> SimulatedTracker::Observe(const Pose& local_from_imu,
     const Pose cam_from_local =
         (local_from_imu * camera.imu_from_cam).Inverse();
     for (Track& track : tracks_) {
-      const std::optional<Eigen::Vector2d> pixel = VisiblePixel(
+      std::optional<Eigen::Vector2d> pixel = VisiblePixel(
           camera.model, cam_from_local * track.point.point_in_local);
+      // The row decides the time, and the time the row.
+      for (int i = 0; i < 2 && pixel && camera.readout_s != 0 && pose_after_;
+           ++i) {
+        const Pose then =
+            pose_after_(camera.readout_s * camera.RowShare(pixel->y()));
+        pixel =
+            VisiblePixel(camera.model, (then * camera.imu_from_cam).Inverse() *
+                                           track.point.point_in_local);
+      }
       if (!pixel) continue;
       seen.push_back(
           {track.id, index, *pixel + random_.Normals<2>(options_.pixel_sigma)});

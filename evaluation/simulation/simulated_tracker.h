@@ -54,6 +54,11 @@ class SimulatedTracker {
   std::vector<TrackPoint> Observe(const Pose& local_from_imu,
                                   const PointSource& source = nullptr);
 
+  // For a rolling shutter: the IMU's pose a short while from the next frame.
+  void SetMotion(std::function<Pose(double)> pose_after) {
+    pose_after_ = std::move(pose_after);
+  }
+
   // Adds a track beyond the usual number, for the next call of Observe.
   void StartTrack(const ScenePoint& point) {
     tracks_.push_back({next_id_++, point});
@@ -73,6 +78,7 @@ class SimulatedTracker {
   Random random_;
   std::vector<Track> tracks_;
   int64_t next_id_ = 0;
+  std::function<Pose(double)> pose_after_;
 };
 
 }  // namespace pilotage

@@ -57,6 +57,7 @@ Navigator::Navigator(const Rig& rig, const FilterOptions& options,
 
 void Navigator::StartFrom(const FilterStart& start) {
   run_ = Run{std::make_unique<Filter>(rig_, options_, start)};
+  integrity_.StartFilter(start.time_ns);
   odometry_.Restart(start.imu.pose());
 }
 
@@ -73,6 +74,7 @@ void Navigator::ForgetMap() {
     run_->filter->Unplace(/*for_good=*/true);
     run_->relocalizer = Relocalizer();
   }
+  integrity_ = IntegrityMonitor();
   status_.Handle(StatusMachine::kMapChanged);
   recent_.DropReplies();
 }
@@ -105,7 +107,7 @@ bool Navigator::Advance(const ImuHistory& imu, int64_t time_ns,
     odometry_.Move(
         imu.Carry(filter.imu(), filter.time_ns(), time_ns, rig().imu_intrinsics)
             .pose(),
-        run_->parked);
+        run_->standstill.parked());
   }
   return true;
 }
@@ -151,6 +153,13 @@ bool Navigator::IsAdrift() const {
                  std::min(filter()->imu().velocity.norm(), 2.0);
 }
 
+void Navigator::NoteCalibrationFaults() {
+  for (const Warning& fault : filter()->CalibrationFaults()) {
+    if (!faults_->counts().contains(fault.code))
+      faults_->Note(fault.code, fault.message);
+  }
+}
+
 // Ends the run if the filter has diverged.
 UpdateReport Navigator::UpdateFilter(std::span<const Reply> replies,
                                      bool use_all) {
@@ -158,6 +167,19 @@ UpdateReport Navigator::UpdateFilter(std::span<const Reply> replies,
       *run_->filter, replies, time_ns_, follow_matches_, use_all);
   run_->steady = report.steady;
   if (run_->relocalizer.last_answer_ns() == time_ns_) scene_cut_ns_.reset();
+  // The paper's other filters are there to show what inconsistency does.
+  const std::optional<const char*> alarm =
+      options_.kind == FilterKind::kMsocSIkf && run_->filter->placed()
+          ? integrity_.Add(report, time_ns_)
+          : std::nullopt;
+  if (alarm) {
+    faults_->Note(
+        "integrity_alarm",
+        absl::StrCat("withdrew the map pose: ", *alarm,
+                     "; if this recurs, run `pilotage check` on a recording"));
+    NoteCalibrationFaults();
+    rig_ = run_->filter->RigToRestartWith();
+  }
   if (!HasDiverged(report)) return report;
   run_.reset();
   return {};
@@ -170,12 +192,10 @@ UpdateReport Navigator::Update(const ImuHistory& imu,
       stillness_.Observe(time_ns_, recent_.frames().back().sightings);
   UpdateReport report;
   if (run_) {
-    const bool was_parked = run_->parked;
-    run_->parked =
-        still &&
-        run_->filter->ZeroVelocityUpdate(still->speed_sigma, was_parked) &&
-        still->parked;
-    if (was_parked && !run_->parked) run_->filter->EndZeroVelocity();
+    if (!run_->standstill.Update(*run_->filter, stillness_, still, *faults_)) {
+      run_->filter->DiscardObservations();
+      replies = {};
+    }
     report = UpdateFilter(replies, /*use_all=*/false);
     if (!run_) {
       faults_->Note("filter_restarted",
@@ -183,7 +203,9 @@ UpdateReport Navigator::Update(const ImuHistory& imu,
                     "run `pilotage check` on a recording");
     }
   }
-  if (run_ && !run_->relocalizer.kidnapped() && !IsAdrift()) return report;
+  if (run_ && !run_->relocalizer.kidnapped() && !integrity_.failed() &&
+      !IsAdrift())
+    return report;
   return TryToStart(imu).value_or(report);
 }
 
@@ -220,7 +242,9 @@ StatusMachine::Event Navigator::JudgeMapPose(const Placement& placement,
       std::sqrt(placement.map_from_imu.covariance.diagonal().head<3>().sum());
   const double since_s =
       ToSeconds(time_ns_ - relocalizer.last_match_ns().value_or(time_ns_));
-  if (relocalizer.contradicted()) {
+  if (integrity_.doubt() != nullptr) {
+    estimate.reason = absl::StrCat(integrity_.doubt(), "; relocalizing");
+  } else if (relocalizer.contradicted()) {
     estimate.reason = "the map puts the robot elsewhere; confirming";
   } else if (scene_cut_ns_ && ToSeconds(time_ns_ - *scene_cut_ns_) <
                                   kNavigator.scene_cut_doubt_s) {
@@ -259,7 +283,10 @@ void Navigator::Report(const ImuHistory& imu, bool has_map,
     if (filter.placed()) {
       const Placement placement = filter.PlacementAt(now);
       event = JudgeMapPose(placement, estimate);
-      if (event != StatusMachine::kWithdrawn) estimate.placement = placement;
+      if (event != StatusMachine::kWithdrawn) {
+        estimate.placement = placement;
+        estimate.protection = ProtectionOf(placement);
+      }
     }
     status_.Handle(event);
   }
@@ -291,6 +318,7 @@ absl::Status Navigator::Load(int64_t time_ns, std::span<const double> values) {
   status_.Handle(StatusMachine::kRunning);
   if (filter->placed()) status_.Handle(StatusMachine::kUnmatched);
   run_ = Run{std::move(filter)};
+  integrity_.StartFilter(time_ns);
   odometry_ = odometry;
   time_ns_ = time_ns;
   return absl::OkStatus();

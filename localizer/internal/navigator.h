@@ -13,9 +13,11 @@
 #include "estimator/stillness.h"
 #include "localizer/fault_log.h"
 #include "localizer/internal/clock_fit.h"
+#include "localizer/internal/integrity_monitor.h"
 #include "localizer/internal/odometry_frame.h"
 #include "localizer/internal/recent_frames.h"
 #include "localizer/internal/relocalizer.h"
+#include "localizer/internal/standstill.h"
 #include "localizer/internal/status_machine.h"
 
 namespace pilotage {
@@ -49,6 +51,7 @@ class Navigator {
     return run_ ? &run_->relocalizer : nullptr;
   }
   const Rig& rig() const { return run_ ? run_->filter->rig() : rig_; }
+  void NoteCalibrationFaults();                         // Each once.
   bool steady() const { return run_ && run_->steady; }  // See UpdateReport.
 
  private:
@@ -56,7 +59,7 @@ class Navigator {
   struct Run {
     std::unique_ptr<Filter> filter;
     Relocalizer relocalizer;
-    bool parked = false;
+    Standstill standstill;
     bool steady = false;
     double recent_used = 0;
     double recent_rejected = 0;
@@ -76,6 +79,7 @@ class Navigator {
 
   std::optional<Run> run_;
   StatusMachine status_;
+  IntegrityMonitor integrity_;
   RecentFrames recent_;
   Stillness stillness_;
   OdometryFrame odometry_;

@@ -45,6 +45,21 @@ void Relocalizer::Extend(const Reply& reply, const Pose& local_from_cam) {
           reply.time_ns, run_->count + 1, reply.frame};
 }
 
+// Whether the last fix could be this place, and not another.
+bool Relocalizer::IsNear(const Filter& filter) const {
+  const Placement placement = filter.PlacementAt(filter.imu());
+  const Vector6d error =
+      PoseDifference(run_->last.map_from_cam,
+                     placement.map_from_local.pose * run_->local_from_cam);
+  const Vector6d variances = placement.map_from_imu.covariance.diagonal();
+  return error.head<3>().norm() <
+             run_->last.tolerance_m +
+                 kReloc.near_sigmas * std::sqrt(variances.head<3>().sum()) &&
+         error.tail<3>().norm() <
+             run_->last.tolerance_rad +
+                 kReloc.near_sigmas * std::sqrt(variances.tail<3>().sum());
+}
+
 bool Relocalizer::Overrules(const Filter& filter) const {
   if (!filter.placed()) return run_->count >= 2;
   if (run_->count < kReloc.fixes_to_mend_drift ||
@@ -52,19 +67,7 @@ bool Relocalizer::Overrules(const Filter& filter) const {
       last_match_ns_ > run_->first_ns) {
     return false;
   }
-  const Placement placement = filter.PlacementAt(filter.imu());
-  const Vector6d error =
-      PoseDifference(run_->last.map_from_cam,
-                     placement.map_from_local.pose * run_->local_from_cam);
-  const Vector6d variances = placement.map_from_imu.covariance.diagonal();
-  const bool near =
-      error.head<3>().norm() <
-          run_->last.tolerance_m +
-              kReloc.near_sigmas * std::sqrt(variances.head<3>().sum()) &&
-      error.tail<3>().norm() <
-          run_->last.tolerance_rad +
-              kReloc.near_sigmas * std::sqrt(variances.tail<3>().sum());
-  return near ||
+  return IsNear(filter) ||
          ToSeconds(run_->last_ns - run_->first_ns) > kReloc.look_alike_s;
 }
 
@@ -72,12 +75,14 @@ UpdateReport Relocalizer::Update(Filter& filter, std::span<const Reply> replies,
                                  int64_t time_ns, bool follow, bool use_all) {
   bool offered_fix = false;
   bool just_placed = false;
+  bool elsewhere = false;
   for (const Reply& reply : replies) {
     if (reply.frame < break_frame_) continue;
     const std::optional<Pose> local_from_cam = filter.LocalFromCam(reply.frame);
     if (reply.fix && local_from_cam) {
       Extend(reply, *local_from_cam);
       offered_fix = filter.placed();
+      elsewhere = offered_fix && !IsNear(filter);
       if (!just_placed && Overrules(filter)) {
         filter.Place(reply.frame, reply.fix->map_from_cam);
         just_placed = true;
@@ -88,7 +93,9 @@ UpdateReport Relocalizer::Update(Filter& filter, std::span<const Reply> replies,
     }
     filter.Offer(reply.frame, reply.answer, follow);
   }
-  const UpdateReport report = filter.Update(use_all);
+  UpdateReport report = filter.Update(use_all);
+  // Another place's landmarks say nothing against the filter's covariance.
+  if (elsewhere) report.landmarks_rejected = 0;
   // The update has moved the window, perhaps by metres.
   if (run_)
     run_->local_from_cam =

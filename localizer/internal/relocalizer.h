@@ -57,6 +57,7 @@ class Relocalizer {
   };
 
   void Extend(const Reply& reply, const Pose& local_from_cam);
+  bool IsNear(const Filter& filter) const;
   bool Overrules(const Filter& filter) const;
 
   std::optional<Run> run_;

@@ -149,6 +149,12 @@ double Outcome::WorstOdometryStep(double from_s) const {
   return worst;
 }
 
+const Rig& Outcome::LastCalibration() const {
+  return *std::find_if(samples.rbegin(), samples.rend(), [](const Sample& one) {
+            return one.estimate.calibration != nullptr;
+          })->estimate.calibration;
+}
+
 const Sample& Outcome::At(double time_s) const {
   return *std::find_if(samples.begin(), samples.end() - 1,
                        [&](const Sample& one) { return one.time_s >= time_s; });

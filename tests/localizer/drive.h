@@ -59,6 +59,7 @@ struct Outcome {
   // The most by which a step of the odometry pose differs from the true step.
   double WorstOdometryStep(double from_s = 0) const;
 
+  const Rig& LastCalibration() const;
   const Sample& At(double time_s) const;
   bool Warned(const std::string& code) const;
 

@@ -48,6 +48,9 @@ class CalibrationState {
     return Value(to) - Value(from);
   }
 
+  // Whether tracks can show it only while the rig turns.
+  virtual bool NeedsTurn() const { return false; }
+
   // How its error moves a pixel, for a part of a camera.
   virtual void MovePixel(const ProjectedPoint&, PixelJacobian) const {}
   // How it moves the corrected rate and force, for a part of the IMU.

@@ -37,6 +37,7 @@ class LensState : public CalibrationState {
     rig.cameras[camera_].lens_sigma = sigma.head<kLensSize>();
   }
 
+  bool NeedsTurn() const override { return true; }
   void MovePixel(const ProjectedPoint& point,
                  PixelJacobian jacobian) const override {
     jacobian = PixelChangeJacobian(point.camera.model, point.point_in_cam);

@@ -72,7 +72,7 @@ void UpdateWithoutScaleBias(FilterCore& core, double share, const Rows& rows) {
     const Eigen::VectorXd change = ScaleDirection(moved) - before;
     covariance.AddToJacobian(-rows.Times(change), *scale, innovation);
   }
-  core.Apply(std::move(innovation));
+  core.Apply(std::move(innovation), core.UnexcitedColumns());
 }
 
 }  // namespace pilotage

@@ -162,7 +162,7 @@ SlamFeatureUpdater::Outcome SlamFeatureUpdater::Update(FilterCore& core,
     rows->residual += rows->Times(trial);
     blocks.push_back(*std::move(rows));
   }
-  core.Apply(core.Predict(blocks));
+  core.Apply(core.Predict(blocks), core.UnexcitedColumns());
   Outcome outcome{static_cast<int>(blocks.size())};
   for (const TrackSegment& segment : seen) {
     if (slots_[segment.slam_slot].misses < 2) continue;

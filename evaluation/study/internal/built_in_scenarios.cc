@@ -20,6 +20,8 @@ struct World {
   Eigen::Vector3d map_origin = Eigen::Vector3d::Zero();
   FeatureSimulationOptions robot;
   LocalizerOptions options = ExactCalibrationOptions();
+  bool draws_rig =
+      false;  // Whether the true rig differs from the declared one.
 };
 
 StudyCase CaseOf(const std::string& name, const World& world) {
@@ -38,8 +40,10 @@ StudyCase CaseOf(const std::string& name, const World& world) {
                 .frames = std::llround(
                     std::ceil(world.duration_s * world.robot.frame_rate_hz)),
                 .next = [simulation = FeatureSimulation(
-                             rig, world.path, world.robot, map,
-                             seed)]() mutable { return simulation.Next(); }};
+                             world.draws_rig ? DrawRig(rig, seed) : rig,
+                             world.path, world.robot, map, seed)]() mutable {
+                  return simulation.Next();
+                }};
           }};
 }
 
@@ -159,6 +163,16 @@ std::vector<StudyCase> UtmCases(double duration_s) {
   return cases;
 }
 
+std::vector<StudyCase> RandomRigCases(double duration_s) {
+  World held = WithTrackedMatches({duration_s}, 0.5);
+  held.draws_rig = true;
+  held.map.sigma_m = 0.01;
+  held.map.sigma_rad = 0.1 * kRadiansPerDegree;
+  World estimated = held;
+  estimated.options = {};
+  return {CaseOf("estimated", estimated), CaseOf("taken as exact", held)};
+}
+
 // Far more keyframes and landmarks than a session remembers.
 std::vector<StudyCase> LongRunCases(double duration_s) {
   World world = WithTrackedMatches({duration_s}, 1);
@@ -200,6 +214,9 @@ std::vector<Scenario> BuiltInScenarios() {
       BuiltIn("late", "The map's answers come 300 ms late.", LateCases, 40),
       BuiltIn("utm", "One map at the origin and at UTM-sized coordinates.",
               UtmCases, 40),
+      BuiltIn("random-rig",
+              "Every part of the robot's rig is off, by a draw from its prior.",
+              RandomRigCases, 40, 30),
       BuiltIn("eight-hours", "One long shift in a large map.", LongRunCases,
               8 * 3600, 1)};
 }
