@@ -9,12 +9,12 @@ include(cmake/toolchain.cmake)
 include(cmake/targets.cmake)
 include(cmake/dependencies.cmake)
 
-set(folders geometry sensors proto client)
+set(folders geometry sensors proto transport client)
 if(PILOTAGE_CLIENT_ONLY)
   set(PILOTAGE_TESTS OFF)
 else()
-  list(APPEND folders estimator vision localizer formats mapstore mapping server evaluation
-       playback inspection cli)
+  list(APPEND folders estimator vision localizer formats mapdata mapsearch mapstore remote
+       mapping server evaluation playback inspection demo cli)
 endif()
 foreach(folder ${folders})
   add_subdirectory(${folder})

@@ -20,7 +20,7 @@ pilotage_benchmark(frame_benchmark
 
 pilotage_benchmark(map_scale_benchmark
   SOURCES map_scale_benchmark.cc
-  LIBRARIES pilotage_synthetic_map)
+  LIBRARIES pilotage::mapstore pilotage_synthetic_map)
 
 # For server_benchmark.py.
 pilotage_benchmark(baseline_benchmark SOURCES baseline_benchmark.cc)

@@ -22,7 +22,7 @@
 #include "benchmarks/klt_baseline.h"
 #include "mapstore/map_store.h"
 #include "sensors/status_macros.h"
-#include "tests/mapstore/synthetic_map.h"
+#include "tests/mapsearch/synthetic_map.h"
 
 namespace pilotage {
 namespace {

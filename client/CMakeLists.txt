@@ -1,10 +1,9 @@
-find_package(OpenSSL REQUIRED)
+find_package(gRPC REQUIRED)
 
 pilotage_library(client
-  SOURCES client.cc connection.cc credentials.cc wire.cc internal/exchange.cc internal/link.cc
-          internal/outbox.cc internal/predictor.cc internal/tls_diagnosis.cc
-  PUBLIC pilotage::sensors
-  PRIVATE pilotage::proto OpenSSL::SSL Threads::Threads)
+  SOURCES client.cc internal/exchange.cc internal/link.cc internal/outbox.cc internal/predictor.cc
+  PUBLIC pilotage::transport
+  PRIVATE pilotage::proto gRPC::grpc++ Threads::Threads)
 
 # Optional: a robot that sends images needs none of this.
 if(TARGET hwy::hwy)

@@ -6,22 +6,11 @@
 #include "absl/strings/str_cat.h"
 #include "client/internal/exchange.h"
 #include "client/internal/link.h"
-#include "client/wire.h"
 #include "proto/convert.h"
+#include "proto/session_convert.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
-
-absl::Status CheckRobotName(const std::string& name) {
-  constexpr size_t kMaxRobotNameBytes = 128;
-  if (name.size() <= kMaxRobotNameBytes &&
-      google::protobuf::internal::IsStructurallyValidUTF8(name)) {
-    return absl::OkStatus();
-  }
-  return absl::InvalidArgumentError(
-      absl::StrCat("a robot's name is at most ", kMaxRobotNameBytes,
-                   " bytes of UTF-8; choose another"));
-}
 
 absl::Status ClientOptions::Validate() const {
   if (!(connect_timeout_s >= 0 && reconnect_timeout_s >= 0 &&

@@ -16,6 +16,7 @@
 #include "sensors/frame.h"
 #include "sensors/imu.h"
 #include "sensors/rig.h"
+#include "transport/names.h"
 
 namespace pilotage {
 
@@ -23,9 +24,6 @@ namespace v1 {
 class SessionRequest;
 class SessionResponse;
 }  // namespace v1
-
-// At most 128 bytes of UTF-8.
-absl::Status CheckRobotName(const std::string& name);
 
 struct ClientOptions {
   ConnectionOptions connection;

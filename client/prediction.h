@@ -19,6 +19,8 @@ struct Prediction {
   Eigen::Vector3d velocity_in_odom = Eigen::Vector3d::Zero();
   // The covariance grows with the age, and errs on the large side.
   std::optional<UncertainPose> map_from_imu;
+  // Of map_from_imu, and grown with the age likewise.
+  std::optional<ProtectionLevel> protection;
 };
 
 }  // namespace pilotage

@@ -9,7 +9,6 @@ endif()
 find_package(PkgConfig REQUIRED)
 find_package(hwy REQUIRED)
 find_package(nlohmann_json REQUIRED)
-find_package(spdlog REQUIRED)
 
 # OpenCV's own CMake package comes only with libopencv-dev, which pulls in every module.
 find_path(PILOTAGE_OPENCV_INCLUDE opencv2/core.hpp PATH_SUFFIXES opencv4 REQUIRED)

@@ -15,8 +15,8 @@ function(pilotage_install_part part)
 endfunction()
 
 pilotage_install_part(base geometry sensors)
-pilotage_install_part(client proto client)
-set(header_folders geometry sensors client)
+pilotage_install_part(client proto transport client)
+set(header_folders geometry sensors transport client)
 if(NOT PILOTAGE_CLIENT_ONLY)
   pilotage_install_part(estimator estimator)
   pilotage_install_part(localizer vision localizer)
@@ -26,10 +26,9 @@ else()
   set(unbuilt_headers PATTERN thin_uplink.h EXCLUDE)
 endif()
 
-# client/wire.h is shared with the server, and needs generated code.
 install(DIRECTORY ${header_folders} DESTINATION include/pilotage COMPONENT development
         FILES_MATCHING PATTERN *.h PATTERN internal EXCLUDE PATTERN example EXCLUDE
-        PATTERN wire.h EXCLUDE ${unbuilt_headers})
+        ${unbuilt_headers})
 install(DIRECTORY proto/pilotage/v1 DESTINATION ${CMAKE_INSTALL_DATADIR}/pilotage/proto/pilotage
         COMPONENT development)
 

@@ -1,6 +1,7 @@
 # For scripts/sanitize: instruments the server's own libraries, and builds the rest as usual.
 function(pilotage_sanitize_server)
-  foreach(target pilotage_client pilotage_localizer pilotage_mapstore pilotage_server
+  foreach(target pilotage_client pilotage_localizer pilotage_mapsearch pilotage_mapstore
+                 pilotage_remote pilotage_server pilotage_transport
                  client_test server_test)
     target_compile_options(${target} PRIVATE
       -fsanitize=${PILOTAGE_SANITIZE_SERVER} -O1 -g1 -fno-omit-frame-pointer)
@@ -9,7 +10,7 @@ function(pilotage_sanitize_server)
   endforeach()
   if(PILOTAGE_SANITIZE_SERVER STREQUAL thread)
     # With this macro Protobuf's maps have another layout than in Debian's library.
-    foreach(target pilotage_client pilotage_server)
+    foreach(target pilotage_client pilotage_remote pilotage_server)
       target_compile_options(${target} PRIVATE -U__SANITIZE_THREAD__ -D_GLIBCXX_TSAN=1)
     endforeach()
     add_library(thread_sanitizer_hooks OBJECT tests/server/thread_sanitizer_hooks.cc)

@@ -12,5 +12,5 @@ pilotage_library(mapping
     internal/quality.cc internal/recordings.cc internal/refinement.cc internal/run_links.cc
     internal/stamp_spans.cc internal/survey.cc internal/track_alignment.cc
     internal/uncertainty.cc
-  PUBLIC pilotage::formats pilotage::mapstore
+  PUBLIC pilotage::formats pilotage::mapsearch
   PRIVATE pilotage::localizer Ceres::ceres absl::str_format Threads::Threads)

@@ -5,8 +5,8 @@
 #include <string>
 
 #include "absl/status/statusor.h"
+#include "mapdata/map_data.h"
 #include "mapping/options.h"
-#include "mapstore/map_data.h"
 
 namespace pilotage {
 

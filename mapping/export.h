@@ -5,7 +5,7 @@
 
 #include "absl/status/status.h"
 #include "formats/colmap.h"
-#include "mapstore/map_data.h"
+#include "mapdata/map_data.h"
 
 namespace pilotage {
 

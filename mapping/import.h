@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "mapdata/map_data.h"
 #include "mapping/options.h"
-#include "mapstore/map_data.h"
 #include "sensors/rig.h"
 
 namespace pilotage {

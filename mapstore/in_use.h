@@ -2,7 +2,7 @@
 #pragma once
 
 #include "absl/status/status.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 
 namespace pilotage {
 

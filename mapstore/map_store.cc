@@ -9,12 +9,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
+#include "mapsearch/map_checker.h"
+#include "mapsearch/pack.h"
+#include "mapsearch/stored_map.h"
 #include "mapstore/in_use.h"
 #include "mapstore/internal/catalog.h"
 #include "mapstore/internal/database.h"
-#include "mapstore/internal/map_checker.h"
-#include "mapstore/internal/matcher.h"
-#include "mapstore/internal/pack.h"
 #include "mapstore/internal/pins.h"
 #include "mapstore/internal/staging.h"
 #include "sensors/status_macros.h"
@@ -234,9 +234,8 @@ class MapStore final : public MapRepository {
     if (shared.matcher == nullptr) {
       CloseIdleVersions(shared);
       PILOTAGE_ASSIGN_OR_RETURN(
-          MapVersion version,
-          MapVersion::Load(shared.records, cache_, shared.records->data_id()));
-      shared.matcher = MakeMatcher(std::move(version));
+          shared.matcher,
+          OpenStoredMap(shared.records, cache_, shared.records->data_id()));
     }
     return shared.matcher;
   }

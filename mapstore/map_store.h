@@ -8,7 +8,8 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
+#include "mapsearch/record_cache.h"
 
 namespace pilotage {
 
@@ -22,7 +23,7 @@ struct StoreOptions {
   // How long to wait for another command that has the store open.
   double wait_s = 30;
   // For keyframes and landmarks in memory, over all open versions.
-  int64_t cache_bytes = int64_t{512} << 20;
+  int64_t cache_bytes = kDefaultRecordCacheBytes;
   // With this, a disk that is too full to open the store for writing is
   // reported here and not refused. The maps can be read, and each change tries
   // the disk again.

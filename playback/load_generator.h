@@ -6,11 +6,11 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/connection.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 #include "playback/control.h"
 #include "playback/latency.h"
 #include "playback/uplink.h"
+#include "transport/connection.h"
 
 namespace pilotage {
 

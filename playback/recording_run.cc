@@ -11,8 +11,8 @@
 #include "formats/matches.h"
 #include "formats/trajectory.h"
 #include "mapstore/map_store.h"
+#include "remote/remote_maps.h"
 #include "sensors/status_macros.h"
-#include "server/remote_maps.h"
 #include "server/session.h"
 
 namespace pilotage {

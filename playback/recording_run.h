@@ -6,12 +6,12 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "client/connection.h"
 #include "localizer/settings.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 #include "playback/control.h"
 #include "playback/run_files.h"
 #include "playback/uplink.h"
+#include "transport/connection.h"
 
 namespace pilotage {
 

@@ -6,7 +6,7 @@
 
 #include "absl/strings/ascii.h"
 #include "formats/trajectory.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {

@@ -1,17 +1,17 @@
 find_package(Protobuf REQUIRED)
 find_package(gRPC REQUIRED)
 
-# Generates the code of `schema`.proto, and of its service with SERVICE, for `target`.
+# Generates the messages of `schema`.proto for `target`, or with SERVICE its gRPC service.
 function(pilotage_schema target schema)
   cmake_parse_arguments(ARG "SERVICE" "" "" ${ARGN})
   set(stem ${CMAKE_CURRENT_BINARY_DIR}/${schema})
-  set(outputs ${stem}.pb.cc ${stem}.pb.h)
   set(flags --cpp_out=${CMAKE_CURRENT_BINARY_DIR})
   if(ARG_SERVICE)
-    list(APPEND outputs ${stem}.grpc.pb.cc ${stem}.grpc.pb.h)
-    list(APPEND flags --grpc_out=${CMAKE_CURRENT_BINARY_DIR}
-                      --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>)
+    string(APPEND stem .grpc)
+    set(flags --grpc_out=${CMAKE_CURRENT_BINARY_DIR}
+              --plugin=protoc-gen-grpc=$<TARGET_FILE:gRPC::grpc_cpp_plugin>)
   endif()
+  set(outputs ${stem}.pb.cc ${stem}.pb.h)
   add_custom_command(OUTPUT ${outputs}
     COMMAND protobuf::protoc -I${CMAKE_CURRENT_SOURCE_DIR} ${flags} ${schema}.proto
     DEPENDS ${schema}.proto VERBATIM)
@@ -21,21 +21,31 @@ function(pilotage_schema target schema)
   target_sources(${target} PRIVATE ${outputs})
 endfunction()
 
+# What a robot's stream needs.
 pilotage_library(proto
-  SOURCES convert.cc text.cc
-  PUBLIC pilotage::sensors protobuf::libprotobuf gRPC::grpc++)
+  SOURCES convert.cc rig_convert.cc session_convert.cc
+  PUBLIC pilotage::sensors protobuf::libprotobuf)
 target_include_directories(pilotage_proto SYSTEM PUBLIC
   $<BUILD_INTERFACE:${CMAKE_CURRENT_BINARY_DIR}>)
 pilotage_schema(pilotage_proto pilotage/v1/common)
-pilotage_schema(pilotage_proto pilotage/v1/session SERVICE)
+pilotage_schema(pilotage_proto pilotage/v1/session)
 if(PILOTAGE_CLIENT_ONLY)
   return()
 endif()
 
-pilotage_schema(pilotage_proto pilotage/v1/fleet SERVICE)
-pilotage_schema(pilotage_proto pilotage/v1/map)
-pilotage_schema(pilotage_proto pilotage/v1/map_service SERVICE)
+# Maps, on the wire and stored.
+pilotage_library(map_proto
+  SOURCES map_convert.cc map_service_convert.cc
+  PUBLIC pilotage::mapdata pilotage::proto)
+foreach(schema v1/map v1/map_service stored/stored)
+  pilotage_schema(pilotage_map_proto pilotage/${schema})
+endforeach()
 
-# What only the map store reads.
-pilotage_library(stored_proto PUBLIC pilotage::proto)
-pilotage_schema(pilotage_stored_proto pilotage/stored/stored)
+# The services, and the messages that only servers and operators need.
+pilotage_library(service_proto
+  SOURCES fleet_convert.cc session_messages.cc
+  PUBLIC pilotage::map_proto gRPC::grpc++)
+pilotage_schema(pilotage_service_proto pilotage/v1/fleet)
+foreach(schema fleet map_service session)
+  pilotage_schema(pilotage_service_proto pilotage/v1/${schema} SERVICE)
+endforeach()

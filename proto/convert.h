@@ -44,6 +44,10 @@ absl::StatusOr<Eigen::Vector3d> FromProto(const v1::Vector3& vector,
 absl::StatusOr<Pose> FromProto(const v1::Pose& pose, const std::string& field);
 absl::StatusOr<UncertainPose> FromProto(const v1::UncertainPose& pose,
                                         const std::string& field);
+// For a pose that a server worked out. Its covariance need only be finite: a
+// test of definiteness would cost more than the rest of the message.
+absl::StatusOr<UncertainPose> EstimatedPose(const v1::UncertainPose& message,
+                                            const std::string& field);
 absl::StatusOr<Camera> FromProto(const v1::Camera& camera,
                                  const std::string& field);
 absl::StatusOr<Rig> FromProto(const v1::Rig& rig, const std::string& field);

@@ -12,8 +12,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
 #include "absl/time/clock.h"
-#include "client/wire.h"
 #include "sensors/status_macros.h"
+#include "transport/names.h"
 
 namespace pilotage {
 namespace {

@@ -11,12 +11,12 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "client/credentials.h"
 #include "formats/files.h"
 #include "proto/convert.h"
 #include "sensors/status_macros.h"
 #include "server/certificates.h"
 #include "server/tokens.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {

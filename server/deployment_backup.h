@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
 
 namespace pilotage {
 

@@ -5,7 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
-#include "client/wire.h"
+#include "transport/names.h"
 
 namespace pilotage {
 namespace {
@@ -13,16 +13,16 @@ namespace {
 constexpr std::chrono::seconds kForgetWorkerAfter(3);
 
 // A robot that has moved may linger on its old worker, which hears it no more.
-void KeepLatestOfEach(std::vector<v1::RobotState>& robots) {
+void KeepLatestOfEach(std::vector<RobotState>& robots) {
   std::sort(robots.begin(), robots.end(), [](const auto& a, const auto& b) {
-    if (a.robot() != b.robot()) return a.robot() < b.robot();
-    return std::pair(a.session_id(), a.silent_s()) <
-           std::pair(b.session_id(), b.silent_s());
+    if (a.robot != b.robot) return a.robot < b.robot;
+    return std::pair(a.session_id, a.silent_s) <
+           std::pair(b.session_id, b.silent_s);
   });
   robots.erase(std::unique(robots.begin(), robots.end(),
                            [](const auto& a, const auto& b) {
-                             return a.session_id() == b.session_id() &&
-                                    a.robot() == b.robot();
+                             return a.session_id == b.session_id &&
+                                    a.robot == b.robot;
                            }),
                robots.end());
 }
@@ -34,42 +34,42 @@ void Fleet::SetOwnRobots(OwnRobots own) {
   own_ = std::move(own);
 }
 
-v1::ListRobotsResponse Fleet::List(const Grant& grant) const {
-  v1::ListRobotsResponse list;
-  std::vector<v1::RobotState> robots;
+FleetListing Fleet::List(const Grant& grant) const {
+  FleetListing list;
+  std::vector<RobotState> robots;
   std::unique_lock lock(mutex_);
   if (own_.list) {
     robots = own_.list();
-    list.add_workers(own_.worker);
+    list.workers.push_back(own_.worker);
   }
   const Clock::time_point now = Clock::now();
   for (const auto& [id, worker] : workers_) {
     if (now - worker.heard > kForgetWorkerAfter) continue;
-    list.add_workers(worker.report.worker());
+    list.workers.push_back(worker.report.worker);
     const double age_s =
         std::chrono::duration<double>(now - worker.heard).count();
-    for (const v1::RobotState& robot : worker.report.robots()) {
+    for (const RobotState& robot : worker.report.robots) {
       robots.push_back(robot);
-      robots.back().set_silent_s(std::max(0.0, robot.silent_s()) + age_s);
+      robots.back().silent_s = std::max(0.0, robot.silent_s) + age_s;
     }
   }
   lock.unlock();
   KeepLatestOfEach(robots);
-  for (v1::RobotState& robot : robots) {
-    if (grant.AllowsMap(robot.map().name())) {
-      *list.add_robots() = std::move(robot);
+  for (RobotState& robot : robots) {
+    if (grant.AllowsMap(robot.map.name)) {
+      list.robots.push_back(std::move(robot));
     }
   }
-  std::sort(list.mutable_workers()->begin(), list.mutable_workers()->end());
+  std::sort(list.workers.begin(), list.workers.end());
   return list;
 }
 
 std::vector<std::string> Fleet::RobotsUsing(const MapRef& map) const {
   std::vector<std::string> names;
-  const v1::ListRobotsResponse list = List(Grant{});
-  for (const v1::RobotState& robot : list.robots()) {
-    if (map == MapRef{robot.map().name(), robot.map().version()}) {
-      names.push_back(robot.robot());
+  const FleetListing list = List(Grant{});
+  for (const RobotState& robot : list.robots) {
+    if (map == robot.map) {
+      names.push_back(robot.robot);
     }
   }
   return names;
@@ -78,21 +78,21 @@ std::vector<std::string> Fleet::RobotsUsing(const MapRef& map) const {
 bool Fleet::IsReported(uint64_t session_id) const {
   for (const auto& [id, worker] : workers_) {
     if (Clock::now() - worker.heard > kForgetWorkerAfter) continue;
-    for (const v1::RobotState& robot : worker.report.robots()) {
-      if (robot.session_id() == session_id) return true;
+    for (const RobotState& robot : worker.report.robots) {
+      if (robot.session_id == session_id) return true;
     }
   }
   return false;
 }
 
-absl::StatusOr<v1::RobotState> Fleet::Disconnect(const Grant& grant,
-                                                 const std::string& robot) {
-  const v1::ListRobotsResponse list = List(grant);
-  const v1::RobotState* found = nullptr;
+absl::StatusOr<RobotState> Fleet::Disconnect(const Grant& grant,
+                                             const std::string& robot) {
+  const FleetListing list = List(grant);
+  const RobotState* found = nullptr;
   std::vector<std::string> sessions;
-  for (const v1::RobotState& state : list.robots()) {
-    const std::string session = SessionName(state.session_id());
-    if (robot != state.robot() && robot != session) continue;
+  for (const RobotState& state : list.robots) {
+    const std::string session = SessionName(state.session_id);
+    if (robot != state.robot && robot != session) continue;
     found = &state;
     sessions.push_back(session);
   }
@@ -105,7 +105,7 @@ absl::StatusOr<v1::RobotState> Fleet::Disconnect(const Grant& grant,
         sessions.size(), " robots are called \"", robot,
         "\"; name one by its session: ", absl::StrJoin(sessions, ", ")));
   }
-  const uint64_t id = found->session_id();
+  const uint64_t id = found->session_id;
   std::unique_lock lock(mutex_);
   const auto disconnect = own_.disconnect;
   lock.unlock();
@@ -117,21 +117,19 @@ absl::StatusOr<v1::RobotState> Fleet::Disconnect(const Grant& grant,
   unwanted_.erase(order);
   if (gone) return *found;
   return absl::UnavailableError(
-      absl::StrCat("worker ", found->worker(), " did not let the robot go"));
+      absl::StrCat("worker ", found->worker, " did not let the robot go"));
 }
 
-v1::ReportRobotsResponse Fleet::Report(const v1::ReportRobotsRequest& report) {
-  v1::ReportRobotsResponse response;
+std::vector<uint64_t> Fleet::Report(const WorkerReport& report) {
   const std::lock_guard lock(mutex_);
   const Clock::time_point now = Clock::now();
-  workers_[report.worker_id()] = {report, now};
+  workers_[report.worker_id] = {report, now};
   std::erase_if(workers_, [&](const auto& entry) {
-    return entry.second.report.leaving() ||
+    return entry.second.report.leaving ||
            now - entry.second.heard > kForgetWorkerAfter;
   });
-  response.mutable_disconnect()->Add(unwanted_.begin(), unwanted_.end());
   reported_.notify_all();
-  return response;
+  return {unwanted_.begin(), unwanted_.end()};
 }
 
 }  // namespace pilotage

@@ -12,8 +12,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "mapstore/map_info.h"
-#include "pilotage/v1/fleet.pb.h"
+#include "mapdata/map_info.h"
+#include "proto/fleet_convert.h"
 #include "server/access.h"
 
 namespace pilotage {
@@ -21,7 +21,7 @@ namespace pilotage {
 // The sessions that run in this process.
 struct OwnRobots {
   std::string worker;
-  std::function<std::vector<v1::RobotState>()> list;
+  std::function<std::vector<RobotState>()> list;
   std::function<void(uint64_t session_id)> disconnect;
 };
 
@@ -32,21 +32,22 @@ class Fleet {
   void SetOwnRobots(OwnRobots own);
 
   // Those that the grant may see, each once, sorted by name.
-  v1::ListRobotsResponse List(const Grant& grant) const;
+  FleetListing List(const Grant& grant) const;
 
   std::vector<std::string> RobotsUsing(const MapRef& map) const;
 
   // `robot` is a name or a session id. Waits until the robot has gone.
-  absl::StatusOr<v1::RobotState> Disconnect(const Grant& grant,
-                                            const std::string& robot);
+  absl::StatusOr<RobotState> Disconnect(const Grant& grant,
+                                        const std::string& robot);
 
-  v1::ReportRobotsResponse Report(const v1::ReportRobotsRequest& report);
+  // Returns the sessions that an operator wants ended.
+  std::vector<uint64_t> Report(const WorkerReport& report);
 
  private:
   using Clock = std::chrono::steady_clock;
 
   struct Worker {
-    v1::ReportRobotsRequest report;
+    WorkerReport report;
     Clock::time_point heard;
   };
 

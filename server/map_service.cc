@@ -6,12 +6,13 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "client/connection.h"
 #include "mapstore/in_use.h"
 #include "pilotage/v1/map_service.grpc.pb.h"
+#include "proto/map_service_convert.h"
+#include "remote/chunks.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
-#include "server/internal/map_messages.h"
+#include "transport/connection.h"
 
 namespace pilotage {
 namespace {

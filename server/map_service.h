@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
 #include "server/access.h"
 
 namespace grpc {

@@ -1,8 +1,8 @@
 #include "server/options.h"
 
 #include "absl/strings/str_cat.h"
-#include "client/credentials.h"
 #include "sensors/status_macros.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "client/connection.h"
+#include "transport/connection.h"
 
 namespace pilotage {
 

@@ -16,8 +16,8 @@
 #include <vector>
 
 #include "absl/strings/str_cat.h"
-#include "client/credentials.h"
 #include "mapstore/map_store.h"
+#include "remote/remote_maps.h"
 #include "sensors/status_macros.h"
 #include "server/fleet.h"
 #include "server/internal/fleet_service.h"
@@ -29,8 +29,8 @@
 #include "server/log.h"
 #include "server/map_service.h"
 #include "server/page/fleet_page.h"
-#include "server/remote_maps.h"
 #include "server/tokens.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {
@@ -190,8 +190,8 @@ ServerCondition Server::Impl::Condition() const {
   ServerCondition condition{.ready = Readiness().ok(),
                             .tokens_readable = access_->Health().ok()};
   if (sessions_) {
-    for (const v1::RobotState& robot : sessions_->Robots()) {
-      condition.robots.push_back(static_cast<TrackingStatus>(robot.status()));
+    for (const RobotState& robot : sessions_->Robots()) {
+      condition.robots.push_back(robot.status);
     }
     condition.longest_work_s = sessions_->LongestWorkS();
   }

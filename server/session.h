@@ -8,20 +8,13 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "client/client.h"
 #include "localizer/localizer.h"
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
+#include "proto/fleet_convert.h"
+#include "proto/session_messages.h"
 #include "server/access.h"
 
 namespace pilotage {
-
-namespace v1 {
-class Checkpoint;
-class Frame;
-class Hello;
-class MapChoice;
-class RobotState;
-}  // namespace v1
 
 // For each camera. It bounds the memory and time that one frame can take.
 inline constexpr int64_t kMaxCameraPixels = 4096 * 3072;
@@ -36,7 +29,8 @@ struct SessionContext {
 
 class FaultLog;
 
-// Not thread-safe. After a failure it takes no more requests.
+// A request is converted once on its way in, and a response once on its way
+// out. Not thread-safe. After a failure it takes no more requests.
 class Session {
  public:
   explicit Session(SessionContext context);
@@ -56,22 +50,21 @@ class Session {
   void HandOver(v1::SessionResponse& response);
 
   // Fills in who the robot is and where. Times are left to the caller.
-  void Describe(v1::RobotState& state) const;
+  void Describe(RobotState& state) const;
 
   bool started() const { return localizer_ != nullptr; }
 
  private:
-  absl::Status Start(const v1::Hello& hello, v1::SessionResponse& response);
-  absl::StatusOr<OpenedMap> OpenMap(const v1::MapChoice& choice) const;
-  bool Resume(const v1::Checkpoint& checkpoint);
-  void ApplyCommands(const v1::SessionRequest& request,
-                     v1::SessionResponse& response);
-  void ChangeMap(const v1::MapChoice& choice, v1::SessionResponse& response);
-  void AddFrame(const v1::Frame& message, bool late,
-                v1::SessionResponse& response);
-  void WriteInfo(v1::SessionResponse& response) const;
-  void WriteResults(v1::SessionResponse& response);
-  void WriteCheckpoint(v1::SessionResponse& response);
+  absl::Status Start(Hello hello, SessionOutput& output);
+  absl::StatusOr<OpenedMap> OpenMap(const MapRef& map) const;
+  bool Resume(const SessionCheckpoint& checkpoint);
+  void ApplyCommands(const SessionInput& input, SessionOutput& output);
+  void ChangeMap(const MapRef& choice, SessionOutput& output);
+  void AddImu(const std::vector<ImuSample>& samples);
+  void AddFrame(WireFrame message, bool late, SessionOutput& output);
+  void WriteInfo(SessionOutput& output) const;
+  void WriteResults(SessionOutput& output);
+  void WriteCheckpoint(SessionOutput& output);
 
   SessionContext context_;
   std::string robot_;
@@ -97,6 +90,7 @@ class Session {
 };
 
 // A session for Client::CreateInProcess.
-Client::Handler MakeSessionHandler(SessionContext context);
+std::function<absl::Status(const v1::SessionRequest*, v1::SessionResponse*)>
+MakeSessionHandler(SessionContext context);
 
 }  // namespace pilotage

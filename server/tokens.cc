@@ -20,12 +20,12 @@
 #include "absl/cleanup/cleanup.h"
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
-#include "client/credentials.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 #include "sensors/status_macros.h"
 #include "server/credentials_folder.h"
 #include "server/internal/periodic.h"
 #include "server/log.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {

@@ -4,7 +4,7 @@ add_library(pilotage_test_support STATIC support/files.cc)
 target_link_libraries(pilotage_test_support PUBLIC
   pilotage::sensors GTest::gmock GTest::gtest_main)
 
-foreach(folder geometry sensors estimator vision localizer formats mapstore mapping client
-               server evaluation playback released)
+foreach(folder geometry sensors estimator vision localizer formats proto transport
+               mapsearch mapstore remote mapping client server evaluation playback released)
   add_subdirectory(${folder})
 endforeach()

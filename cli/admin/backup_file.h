@@ -5,7 +5,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
 
 namespace pilotage {
 

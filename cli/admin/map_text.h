@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 
 namespace pilotage {
 

@@ -3,8 +3,8 @@
 #include <utility>
 
 #include "mapstore/map_store.h"
+#include "remote/remote_maps.h"
 #include "sensors/status_macros.h"
-#include "server/remote_maps.h"
 
 namespace pilotage {
 

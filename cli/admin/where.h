@@ -7,7 +7,7 @@
 #include "absl/status/statusor.h"
 #include "cli/command.h"
 #include "cli/robots/connection_flags.h"
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
 
 namespace pilotage {
 

@@ -9,8 +9,8 @@
 #include "absl/status/statusor.h"
 #include "cli/admin/where.h"
 #include "cli/command.h"
+#include "mapdata/map_data.h"
 #include "mapping/options.h"
-#include "mapstore/map_data.h"
 
 namespace pilotage {
 

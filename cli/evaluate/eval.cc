@@ -68,7 +68,8 @@ void PrintComparison(const Comparison& comparison, const std::string& align) {
   }
   if (const auto& consistency = accuracy.consistency) {
     absl::PrintF(
-        "%-12s %10.2f %12.2f\n\nNEES is per degree of freedom, so 1 is honest. "
+        "%-12s %10.2f %12.2f\n\nNEES is per degree of freedom, so 1 is "
+        "consistent. "
         "%.1f%% of errors are within 3 sigma.\n",
         "NEES", consistency->mean.position, consistency->mean.rotation,
         100 * consistency->within_3_sigma);

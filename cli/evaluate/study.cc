@@ -162,9 +162,10 @@ std::string ScenarioHelp() {
 void AddStudyCommand(Command& root) {
   const auto arguments = std::make_shared<StudyArguments>();
   StudyOptions& options = arguments->options;
-  root.Subcommand("study",
-                  "Measure the filters' accuracy and honesty by Monte Carlo.",
-                  "pilotage study saddle --filter all --runs 20 --out study/")
+  root.Subcommand(
+          "study",
+          "Measure the filters' accuracy and consistency by Monte Carlo.",
+          "pilotage study saddle --filter all --runs 20 --out study/")
       .Option("SCENARIO", &options.scenario, ScenarioHelp())
       .Option("--filter", &arguments->filters,
               "odometry, msc-ekf, msc-s-ekf, msc-ikf or msoc-s-ikf (the "

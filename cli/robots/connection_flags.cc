@@ -2,8 +2,8 @@
 
 #include <cstdlib>
 
-#include "client/credentials.h"
 #include "sensors/status_macros.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 

@@ -5,7 +5,7 @@
 
 #include "absl/status/statusor.h"
 #include "cli/command.h"
-#include "client/connection.h"
+#include "transport/connection.h"
 
 namespace pilotage {
 

@@ -1,12 +1,10 @@
 // pilotage fleet list, watch and disconnect
-#include <grpcpp/channel.h>
 #include <unistd.h>
 
 #include <cmath>
 #include <iostream>
 #include <memory>
 #include <nlohmann/json.hpp>
-#include <numbers>
 
 #include "absl/strings/str_format.h"
 #include "cli/output.h"
@@ -14,18 +12,14 @@
 #include "cli/robots/connection_flags.h"
 #include "cli/robots/stop_signal.h"
 #include "cli/robots/table.h"
-#include "client/client.h"
-#include "client/wire.h"
-#include "mapstore/map_info.h"
-#include "pilotage/v1/fleet.grpc.pb.h"
-#include "proto/convert.h"
+#include "geometry/rotation.h"
+#include "remote/remote_fleet.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
+#include "transport/names.h"
 
 namespace pilotage {
 namespace {
-
-constexpr double kFleetCallS = 10;
 
 struct FleetArguments {
   ConnectionFlags server;
@@ -35,94 +29,96 @@ struct FleetArguments {
   int count = 0;
 };
 
-// The sigmas are the root of the mean variance of the three axes.
-nlohmann::ordered_json RobotJson(const v1::RobotState& robot) {
-  nlohmann::ordered_json json = {
-      {"robot", robot.robot()},
-      {"session", SessionName(robot.session_id())},
-      {"worker", robot.worker()},
-      {"map", nullptr},
-      {"map_version", nullptr},
-      {"replay", robot.replay()},
-      {"status", StatusName(StatusFromProto(robot.status()))},
-      {"reason", robot.reason()},
-      {"position", nullptr},
-      {"position_sigma_m", nullptr},
-      {"rotation_sigma_deg", nullptr},
-      {"lag_ms", robot.lag_s() * 1e3},
-      {"silent_s", robot.silent_s()},
-      {"connected_s", robot.connected_s()},
-      {"frames", robot.frames()},
-      {"dropped_frames", robot.dropped_frames()},
-      {"last_warning", robot.last_warning()}};
-  if (robot.has_map()) {
-    json["map"] = robot.map().name();
-    json["map_version"] = robot.map().version();
+// The roots of the mean variances of the three axes.
+double SigmaM(const UncertainPose& pose) {
+  return std::sqrt(pose.covariance.diagonal().head<3>().mean());
+}
+
+double SigmaDegrees(const UncertainPose& pose) {
+  return std::sqrt(pose.covariance.diagonal().tail<3>().mean()) /
+         kRadiansPerDegree;
+}
+
+nlohmann::ordered_json RobotJson(const RobotState& robot) {
+  nlohmann::ordered_json json = {{"robot", robot.robot},
+                                 {"session", SessionName(robot.session_id)},
+                                 {"worker", robot.worker},
+                                 {"map", nullptr},
+                                 {"map_version", nullptr},
+                                 {"replay", robot.replay},
+                                 {"status", StatusName(robot.status)},
+                                 {"reason", robot.reason},
+                                 {"position", nullptr},
+                                 {"position_sigma_m", nullptr},
+                                 {"rotation_sigma_deg", nullptr},
+                                 {"protection_horizontal_m", nullptr},
+                                 {"protection_vertical_m", nullptr},
+                                 {"lag_ms", robot.lag_s * 1e3},
+                                 {"silent_s", robot.silent_s},
+                                 {"connected_s", robot.connected_s},
+                                 {"frames", robot.frames},
+                                 {"dropped_frames", robot.dropped_frames},
+                                 {"last_warning", robot.last_warning}};
+  if (!robot.map.name.empty()) {
+    json["map"] = robot.map.name;
+    json["map_version"] = robot.map.version;
   }
-  const absl::StatusOr<Matrix6d> covariance =
-      Matrix6FromProto(robot.map_from_imu().covariance(), "covariance");
-  if (covariance.ok()) {
-    const v1::Vector3& at = robot.map_from_imu().pose().translation();
-    const Vector6d variances = covariance->diagonal();
+  if (robot.map_from_imu) {
+    const Eigen::Vector3d& at = robot.map_from_imu->pose.translation;
     json["position"] = {at.x(), at.y(), at.z()};
-    json["position_sigma_m"] = std::sqrt(variances.head<3>().mean());
-    json["rotation_sigma_deg"] =
-        std::sqrt(variances.tail<3>().mean()) * 180 / std::numbers::pi;
+    json["position_sigma_m"] = SigmaM(*robot.map_from_imu);
+    json["rotation_sigma_deg"] = SigmaDegrees(*robot.map_from_imu);
+  }
+  if (robot.protection) {
+    json["protection_horizontal_m"] = robot.protection->horizontal_m;
+    json["protection_vertical_m"] = robot.protection->vertical_m;
   }
   return json;
 }
 
-std::vector<std::string> RobotRow(const v1::RobotState& robot) {
-  const nlohmann::ordered_json json = RobotJson(robot);
-  return {robot.robot(),
-          robot.has_map()
-              ? MapRef{robot.map().name(), robot.map().version()}.ToString()
-              : "-",
-          json["status"],
-          json["position"].is_null()
-              ? "-"
-              : absl::StrFormat("%.3f m %.2f deg",
-                                json["position_sigma_m"].get<double>(),
-                                json["rotation_sigma_deg"].get<double>()),
-          absl::StrFormat("%.0f ms", robot.lag_s() * 1e3),
-          absl::StrCat(robot.frames()),
-          absl::StrCat(robot.dropped_frames()),
-          robot.worker(),
-          json["session"],
-          robot.last_warning()};
+std::vector<std::string> RobotRow(const RobotState& robot) {
+  const auto& pose = robot.map_from_imu;
+  const auto& level = robot.protection;
+  return {robot.robot,
+          robot.map.name.empty() ? "-" : robot.map.ToString(),
+          StatusName(robot.status),
+          pose ? absl::StrFormat("%.3f m %.2f deg", SigmaM(*pose),
+                                 SigmaDegrees(*pose))
+               : "-",
+          absl::StrFormat("%.0f ms", robot.lag_s * 1e3),
+          absl::StrCat(robot.frames),
+          absl::StrCat(robot.dropped_frames),
+          robot.worker,
+          SessionName(robot.session_id),
+          level ? absl::StrFormat("%.2f/%.2f m", level->horizontal_m,
+                                  level->vertical_m)
+                : "-",
+          robot.last_warning};
 }
 
-absl::StatusOr<std::string> FleetListing(const Connection& connection,
-                                         bool as_json, int indent) {
-  grpc::ClientContext context;
-  connection.Prepare(context, kFleetCallS);
-  v1::ListRobotsResponse list;
-  PILOTAGE_RETURN_IF_ERROR(connection.Explain(
-      v1::FleetService::Stub(connection.channel())
-          .ListRobots(&context, v1::ListRobotsRequest(), &list)));
+absl::StatusOr<std::string> FleetText(const Connection& connection,
+                                      bool as_json, int indent) {
+  PILOTAGE_ASSIGN_OR_RETURN(const FleetListing fleet, ListRobots(connection));
   if (as_json) {
     nlohmann::ordered_json json = {{"robots", nlohmann::ordered_json::array()},
-                                   {"workers", list.workers()}};
-    for (const v1::RobotState& robot : list.robots()) {
+                                   {"workers", fleet.workers}};
+    for (const RobotState& robot : fleet.robots)
       json["robots"].push_back(RobotJson(robot));
-    }
     return json.dump(indent) + "\n";
   }
   std::vector<std::vector<std::string>> rows = {
       {"ROBOT", "MAP", "STATUS", "SIGMA", "LAG", "FRAMES", "DROPPED", "WORKER",
-       "SESSION", "WARNING"}};
-  for (const v1::RobotState& robot : list.robots()) {
-    rows.push_back(RobotRow(robot));
-  }
+       "SESSION", "PROTECTION", "WARNING"}};
+  for (const RobotState& robot : fleet.robots) rows.push_back(RobotRow(robot));
   return absl::StrFormat("%sRobots: %d. Workers: %d.\n",
                          rows.size() > 1 ? FormatTable(rows) : "",
-                         list.robots_size(), list.workers_size());
+                         fleet.robots.size(), fleet.workers.size());
 }
 
 absl::Status ListFleet(const FleetArguments& arguments) {
   PILOTAGE_ASSIGN_OR_RETURN(const Connection server, arguments.server.Open());
   PILOTAGE_ASSIGN_OR_RETURN(const std::string listing,
-                            FleetListing(server, arguments.json, 2));
+                            FleetText(server, arguments.json, 2));
   std::cout << listing;
   return absl::OkStatus();
 }
@@ -140,7 +136,7 @@ absl::Status WatchFleet(const FleetArguments& arguments) {
         std::chrono::steady_clock::now() +
         std::chrono::nanoseconds(ToNanoseconds(arguments.interval_s));
     const absl::StatusOr<std::string> listing =
-        FleetListing(server, arguments.json, -1);
+        FleetText(server, arguments.json, -1);
     if (listing.ok()) {
       std::cout << (redraws ? "\x1b[H\x1b[J" : "") << *listing;
       PILOTAGE_RETURN_IF_ERROR(FlushOutput());
@@ -157,21 +153,14 @@ absl::Status WatchFleet(const FleetArguments& arguments) {
 }
 
 absl::Status DisconnectFromFleet(const FleetArguments& arguments) {
-  PILOTAGE_RETURN_IF_ERROR(CheckRobotName(arguments.robot));
   PILOTAGE_ASSIGN_OR_RETURN(const Connection server, arguments.server.Open());
-  grpc::ClientContext context;
-  server.Prepare(context, kFleetCallS);
-  v1::DisconnectRobotRequest request;
-  request.set_robot(arguments.robot);
-  v1::DisconnectRobotResponse response;
-  PILOTAGE_RETURN_IF_ERROR(
-      server.Explain(v1::FleetService::Stub(server.channel())
-                         .DisconnectRobot(&context, request, &response)));
+  PILOTAGE_ASSIGN_OR_RETURN(const RobotState robot,
+                            DisconnectRobot(server, arguments.robot));
   if (arguments.json) {
-    std::cout << RobotJson(response.robot()).dump(2) << "\n";
+    std::cout << RobotJson(robot).dump(2) << "\n";
   } else {
-    std::cout << "Disconnected " << Printable(response.robot().robot())
-              << " from " << Printable(response.robot().worker()) << ".\n";
+    std::cout << "Disconnected " << Printable(robot.robot) << " from "
+              << Printable(robot.worker) << ".\n";
   }
   return absl::OkStatus();
 }

@@ -6,10 +6,10 @@
 
 #include "cli/robots/commands.h"
 #include "cli/robots/stop_signal.h"
-#include "client/credentials.h"
 #include "sensors/status_macros.h"
 #include "server/log.h"
 #include "server/server.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {

@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/wire.h"
 #include "proto/convert.h"
+#include "proto/session_convert.h"
 #include "sensors/status_macros.h"
 #include "sensors/time.h"
 
@@ -31,7 +31,7 @@ Exchange::Exchange(ClientOptions options)
     : options_(std::move(options)),
       session_id_(RandomId()),
       outbox_(options_.replay),
-      predictor_(options_.rig.imu_noise),
+      predictor_(options_.rig.imu_noise, options_.rig.imu_intrinsics),
       look_ahead_s_(ToSeconds(options_.rig.time_offset_ns) + kFirstLookAheadS) {
   state_.map = options_.map;
   state_.map_version = options_.map_version;

@@ -3,8 +3,8 @@
 
 #include <memory>
 
-#include "client/connection.h"
 #include "client/internal/exchange.h"
+#include "transport/connection.h"
 
 namespace pilotage {
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "client/wire.h"
+#include "proto/session_convert.h"
 
 namespace pilotage {
 namespace {

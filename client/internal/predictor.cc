@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "sensors/rig.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -17,6 +18,9 @@ constexpr double kCoastingAfterS = 1;
 // that the clock was set.
 constexpr double kMaxSampleStepS = 1;
 constexpr int kMaxStraySamples = 10;
+// A Gaussian error passes these once in a thousand, in a plane and on a line.
+constexpr double kHorizontalSigmas = 3.72;
+constexpr double kVerticalSigmas = 3.29;
 
 // An upper bound on the sigma along any axis.
 double LargestSigma(const Eigen::Matrix3d& covariance) {
@@ -33,6 +37,11 @@ Pose LevelAlignment(const Pose& to, const Pose& from) {
 
 }  // namespace
 
+ImuState Predictor::Step(const ImuState& state, const ImuSample& from,
+                         const ImuSample& to) const {
+  return Integrate(state, intrinsics_.Correct(from), intrinsics_.Correct(to));
+}
+
 void Predictor::AddImu(const ImuSample& sample) {
   if (!IsValidStamp(sample.time_ns) || !sample.gyro.allFinite() ||
       !sample.accel.allFinite()) {
@@ -47,7 +56,7 @@ void Predictor::AddImu(const ImuSample& sample) {
   }
   stray_samples_ = 0;
   if (motion_ && !samples_.empty()) {
-    now_ = Integrate(now_, samples_.back(), sample);
+    now_ = Step(now_, samples_.back(), sample);
     held_back_ *= std::exp(-dt / kBlendS);
   }
   samples_.push_back(sample);
@@ -66,8 +75,8 @@ ImuState Predictor::CarryTo(int64_t time_ns) const {
     const int64_t end_ns = std::min(to.time_ns, time_ns);
     if (begin_ns >= time_ns) break;
     if (begin_ns >= end_ns) continue;
-    state = Integrate(state, Interpolate(from, to, begin_ns),
-                      Interpolate(from, to, end_ns));
+    state = Step(state, Interpolate(from, to, begin_ns),
+                 Interpolate(from, to, end_ns));
   }
   return state;
 }
@@ -79,6 +88,8 @@ Pose Predictor::OdomFromLocal() const {
 void Predictor::AddEstimate(Estimate& estimate) {
   status_ = estimate.status;
   placement_ = estimate.motion ? estimate.placement : std::nullopt;
+  protection_ = estimate.protection;
+  if (estimate.calibration) intrinsics_ = estimate.calibration->imu_intrinsics;
   if (!estimate.motion) {
     // Dead reckoning goes on from the old anchor; before the first, a few
     // seconds of samples are enough.
@@ -113,8 +124,8 @@ void Predictor::AddEstimate(Estimate& estimate) {
 // The estimate does not say how its errors are correlated, so their sigmas are
 // added, and the sum joins the pose's covariance P by the bound that holds for
 // any correlation: cov(a + b) <= (1 + w) P + (1 + 1/w) cov(b).
-Matrix6d Predictor::MapCovariance(double age_s) const {
-  const double t = age_s;
+void Predictor::PredictInMap(Prediction& prediction) const {
+  const double t = prediction.age_s;
   const Matrix6d& known = placement_->map_from_imu.covariance;
   const Matrix6d& local = motion_->local_from_imu.covariance;
   const double known_rad = LargestSigma(known.bottomRightCorner<3, 3>());
@@ -132,11 +143,18 @@ Matrix6d Predictor::MapCovariance(double age_s) const {
       noise_.accel_density * std::sqrt(t * t * t / 3) +
       known_rad *
           (now_.position - motion_->local_from_imu.pose.translation).norm();
-  if (!(added_m > 0)) return known;
+  prediction.map_from_imu = {placement_->map_from_local.pose * now_.pose(),
+                             known};
+  prediction.protection = protection_;
+  if (!(added_m > 0)) return;
   const double known_m = LargestSigma(known.topLeftCorner<3, 3>());
   const double weight = std::min(1.0, added_m / known_m);
-  return (1 + weight) * known +
-         (1 + 1 / weight) * PoseCovariance(added_m, added_rad);
+  prediction.map_from_imu->covariance =
+      (1 + weight) * known +
+      (1 + 1 / weight) * PoseCovariance(added_m, added_rad);
+  if (!protection_) return;
+  prediction.protection->horizontal_m += kHorizontalSigmas * added_m;
+  prediction.protection->vertical_m += kVerticalSigmas * added_m;
 }
 
 std::optional<Prediction> Predictor::Predict() const {
@@ -151,10 +169,7 @@ std::optional<Prediction> Predictor::Predict() const {
   const Pose odom_from_local = OdomFromLocal();
   prediction.odom_from_imu = Perturb(odom_from_local * now_.pose(), held_back_);
   prediction.velocity_in_odom = odom_from_local.rotation * now_.velocity;
-  if (placement_) {
-    prediction.map_from_imu = {placement_->map_from_local.pose * now_.pose(),
-                               MapCovariance(prediction.age_s)};
-  }
+  if (placement_) PredictInMap(prediction);
   return prediction;
 }
 

@@ -12,7 +12,9 @@ namespace pilotage {
 
 class Predictor {
  public:
-  explicit Predictor(const ImuNoise& noise) : noise_(noise) {}
+  explicit Predictor(const ImuNoise& noise,
+                     const ImuIntrinsics& intrinsics = {})
+      : noise_(noise), intrinsics_(intrinsics) {}
 
   void AddImu(const ImuSample& sample);
 
@@ -28,9 +30,12 @@ class Predictor {
  private:
   ImuState CarryTo(int64_t time_ns) const;
   Pose OdomFromLocal() const;
-  Matrix6d MapCovariance(double age_s) const;
+  ImuState Step(const ImuState& state, const ImuSample& from,
+                const ImuSample& to) const;
+  void PredictInMap(Prediction& prediction) const;
 
   ImuNoise noise_;
+  ImuIntrinsics intrinsics_;  // The rig's, until the server has estimated them.
   std::deque<ImuSample> samples_;  // From the last one before the anchor.
   int stray_samples_ = 0;
 
@@ -38,6 +43,7 @@ class Predictor {
   int64_t anchor_ns_ = 0;
   std::optional<Motion> motion_;
   std::optional<Placement> placement_;
+  std::optional<ProtectionLevel> protection_;
   TrackingStatus status_ = TrackingStatus::kInitializing;
 
   ImuState now_;  // In the local frame, at the newest sample.

@@ -10,7 +10,7 @@
 #include "evaluation/report/internal/top_view.h"
 #include "evaluation/report/page.h"
 #include "geometry/rotation.h"
-#include "mapstore/up_direction.h"
+#include "mapdata/up_direction.h"
 
 namespace pilotage {
 namespace {

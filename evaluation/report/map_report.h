@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 
 namespace pilotage {
 

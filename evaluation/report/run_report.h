@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "evaluation/report/elapsed_clock.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 #include "sensors/estimate.h"
 #include "sensors/time.h"
 

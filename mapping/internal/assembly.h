@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "mapdata/map_data.h"
 #include "mapping/internal/observations.h"
-#include "mapstore/map_data.h"
 
 namespace pilotage {
 

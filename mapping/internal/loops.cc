@@ -7,7 +7,7 @@
 #include "geometry/rotation.h"
 #include "mapping/internal/assembly.h"
 #include "mapping/internal/keyframe_selection.h"
-#include "mapstore/map_search.h"
+#include "mapsearch/map_search.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -66,7 +66,8 @@ bool IsPlausibleLoop(DraftKeyframes keyframes, const Loop& loop) {
 Loop LoopOf(DraftKeyframes keyframes, int newer, const Location& location,
             const Eigen::Vector3d& origin_in_map) {
   std::map<uint32_t, int> counts;
-  for (const auto& sighting : location.sightings) ++counts[sighting.keyframe];
+  for (const auto& correspondence : location.correspondences)
+    ++counts[correspondence.keyframe];
   const auto older = static_cast<int>(
       std::max_element(counts.begin(), counts.end(), [](auto a, auto b) {
         return a.second < b.second;
@@ -149,7 +150,8 @@ absl::StatusOr<std::vector<Loop>> FindLoops(
               return static_cast<int>(older) < newer && !retraced[older] &&
                      IsEarlierVisit(keyframes[older], keyframe);
             }));
-    if (!location || location->sightings.size() < kLeastLoopLandmarks) continue;
+    if (!location || location->correspondences.size() < kLeastLoopLandmarks)
+      continue;
     loops.push_back(LoopOf(keyframes, newer, *location, origin_in_map));
     retraced[newer] = IsPlausibleLoop(keyframes, loops.back()) &&
                       RetracesOlder(keyframes, loops.back());

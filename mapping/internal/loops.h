@@ -5,9 +5,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "mapdata/map_data.h"
 #include "mapping/internal/draft_keyframe.h"
 #include "mapping/options.h"
-#include "mapstore/map_data.h"
 
 namespace pilotage {
 

@@ -1,7 +1,7 @@
 // Sums up how good a map is, and where it is weak.
 #pragma once
 
-#include "mapstore/map_data.h"
+#include "mapdata/map_data.h"
 
 namespace pilotage {
 

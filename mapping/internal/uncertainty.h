@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "mapdata/map_data.h"
 #include "mapping/internal/bundle.h"
 #include "mapping/options.h"
-#include "mapstore/map_data.h"
 
 namespace pilotage {
 

@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "absl/strings/str_join.h"
-#include "mapstore/convert.h"
-#include "mapstore/internal/parse.h"
 #include "pilotage/stored/stored.pb.h"
+#include "proto/map_convert.h"
+#include "proto/parse.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 
 namespace pilotage {
 

@@ -15,7 +15,7 @@
 #include <string>
 
 #include "absl/status/statusor.h"
-#include "mapstore/internal/records.h"
+#include "mapsearch/records.h"
 #include "mapstore/internal/store_folder.h"
 
 namespace rocksdb {

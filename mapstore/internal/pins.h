@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 
 namespace pilotage {
 

@@ -3,10 +3,10 @@
 #include <optional>
 #include <utility>
 
-#include "mapstore/internal/map_checker.h"
-#include "mapstore/internal/pack.h"
-#include "mapstore/internal/parse.h"
+#include "mapsearch/map_checker.h"
+#include "mapsearch/pack.h"
 #include "proto/convert.h"
+#include "proto/parse.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {

@@ -6,9 +6,9 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "mapsearch/map_repository.h"
 #include "mapstore/internal/catalog.h"
 #include "mapstore/internal/database.h"
-#include "mapstore/map_repository.h"
 
 namespace pilotage {
 

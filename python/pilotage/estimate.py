@@ -9,6 +9,7 @@ import pilotage.v1.session_pb2 as session_pb2
 
 from ._arrays import Floats
 from .pose import Pose, UncertainPose
+from .rig import Rig
 
 
 class Status(enum.Enum):
@@ -46,6 +47,14 @@ class Motion:
             np.array(message.accel_bias), message.time_offset_s)
 
 
+@dataclass(frozen=True)
+class ProtectionLevel:
+    """Radii about the map position that its error exceeds in under one frame of a thousand."""
+
+    horizontal_m: float
+    vertical_m: float
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """The answer to one frame."""
@@ -59,6 +68,8 @@ class Estimate:
     map_from_local: UncertainPose | None
     tracks: int
     map_matches: int
+    protection: ProtectionLevel | None = None  # With map_from_imu.
+    calibration: Rig | None = None  # The rig as estimated, without masks; about once a second.
 
     @staticmethod
     def from_message(message: session_pb2.Estimate) -> "Estimate":
@@ -68,7 +79,10 @@ class Estimate:
             Motion.from_message(message.motion) if message.HasField("motion") else None,
             UncertainPose.from_message(message.placement.map_from_imu) if placed else None,
             UncertainPose.from_message(message.placement.map_from_local) if placed else None,
-            message.tracks, message.map_matches)
+            message.tracks, message.map_matches,
+            ProtectionLevel(message.protection.horizontal_m, message.protection.vertical_m)
+            if message.HasField("protection") else None,
+            Rig.from_message(message.calibration) if message.HasField("calibration") else None)
 
 
 @dataclass(frozen=True)

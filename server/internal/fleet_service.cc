@@ -4,9 +4,10 @@
 
 #include <utility>
 
-#include "client/wire.h"
 #include "pilotage/v1/fleet.grpc.pb.h"
+#include "remote/remote_fleet.h"
 #include "server/log.h"
+#include "transport/names.h"
 
 namespace pilotage {
 namespace {
@@ -21,13 +22,15 @@ class FleetHandlers final : public v1::FleetService::Service {
       : fleet_(fleet), access_(access), map_server_(std::move(map_server)) {}
 
   grpc::Status ListRobots(grpc::ServerContext* call,
-                          const v1::ListRobotsRequest* request,
+                          const v1::ListRobotsRequest*,
                           v1::ListRobotsResponse* response) override {
     const absl::StatusOr<Grant> grant = access_.Check(*call, Role::kAdmin);
     if (!grant.ok()) return ToGrpc(grant.status());
-    if (map_server_) return Forward(&Stub::ListRobots, call, request, response);
-    *response = fleet_.List(*grant);
-    return grpc::Status::OK;
+    const absl::StatusOr<FleetListing> fleet =
+        map_server_ ? pilotage::ListRobots(AsCaller(*call), kForwardTimeoutS)
+                    : fleet_.List(*grant);
+    if (fleet.ok()) ToProto(*fleet, response);
+    return ToGrpc(fleet.status());
   }
 
   grpc::Status DisconnectRobot(grpc::ServerContext* call,
@@ -35,15 +38,14 @@ class FleetHandlers final : public v1::FleetService::Service {
                                v1::DisconnectRobotResponse* response) override {
     const absl::StatusOr<Grant> grant = access_.Check(*call, Role::kAdmin);
     if (!grant.ok()) return ToGrpc(grant.status());
-    if (map_server_) {
-      return Forward(&Stub::DisconnectRobot, call, request, response);
-    }
-    const absl::StatusOr<v1::RobotState> robot =
-        fleet_.Disconnect(*grant, request->robot());
+    const absl::StatusOr<RobotState> robot =
+        map_server_ ? pilotage::DisconnectRobot(
+                          AsCaller(*call), request->robot(), kForwardTimeoutS)
+                    : fleet_.Disconnect(*grant, request->robot());
     if (!robot.ok()) return ToGrpc(robot.status());
     Log(LogLevel::kInfo, "robot_disconnected",
-        {{"robot", robot->robot()}, {"by", grant->name}});
-    *response->mutable_robot() = *robot;
+        {{"robot", robot->robot}, {"by", grant->name}});
+    ToProto(*robot, response->mutable_robot());
     return grpc::Status::OK;
   }
 
@@ -56,30 +58,19 @@ class FleetHandlers final : public v1::FleetService::Service {
       return {grpc::StatusCode::FAILED_PRECONDITION,
               "this is a session worker; point --map-server at the map server"};
     }
-    v1::ReportRobotsRequest report = *request;
-    report.clear_robots();
-    for (const v1::RobotState& robot : request->robots()) {
-      if (!robot.has_map() || grant->AllowsMap(robot.map().name())) {
-        *report.add_robots() = robot;
-      }
-    }
-    *response = fleet_.Report(report);
+    WorkerReport report = FromProto(*request);
+    std::erase_if(report.robots, [&](const RobotState& robot) {
+      return !robot.map.name.empty() && !grant->AllowsMap(robot.map.name);
+    });
+    for (const uint64_t id : fleet_.Report(report))
+      response->add_disconnect(id);
     return grpc::Status::OK;
   }
 
  private:
-  using Stub = v1::FleetService::Stub;
-
-  // Through the caller's own token, never the worker's.
-  template <typename Method, typename Request, typename Response>
-  grpc::Status Forward(Method method, grpc::ServerContext* call,
-                       const Request* request, Response* response) const {
-    const Connection as_caller = map_server_->WithToken(BearerToken(*call));
-    grpc::ClientContext context;
-    as_caller.Prepare(context, kForwardTimeoutS);
-    Stub stub(as_caller.channel());
-    return ToGrpc(
-        as_caller.Explain((stub.*method)(&context, *request, response)));
+  // With the caller's own token, never the worker's.
+  Connection AsCaller(const grpc::ServerContext& call) const {
+    return map_server_->WithToken(BearerToken(call));
   }
 
   Fleet& fleet_;
@@ -109,19 +100,10 @@ FleetReporter::~FleetReporter() {
 }
 
 void FleetReporter::Report(bool leaving) {
-  v1::ReportRobotsRequest request;
-  request.set_worker(own_.worker);
-  request.set_worker_id(worker_id_);
-  request.set_leaving(leaving);
-  for (v1::RobotState& robot : own_.list()) {
-    *request.add_robots() = std::move(robot);
-  }
-  grpc::ClientContext context;
-  map_server_.Prepare(context, kReportTimeoutS);
-  v1::ReportRobotsResponse response;
-  const absl::Status status =
-      map_server_.Explain(v1::FleetService::Stub(map_server_.channel())
-                              .ReportRobots(&context, request, &response));
+  const absl::StatusOr<std::vector<uint64_t>> unwanted =
+      ReportRobots(map_server_, {own_.worker, worker_id_, own_.list(), leaving},
+                   kReportTimeoutS);
+  const absl::Status& status = unwanted.status();
   // A machine that has died closes no socket, and its successor is elsewhere.
   if (absl::IsDeadlineExceeded(status) &&
       map_server_.channel()->GetState(false) == GRPC_CHANNEL_READY) {
@@ -133,7 +115,8 @@ void FleetReporter::Report(bool leaving) {
         {{"address", map_server_.address()},
          {"message", std::string(status.message())}});
   }
-  for (const uint64_t id : response.disconnect()) own_.disconnect(id);
+  if (!unwanted.ok()) return;
+  for (const uint64_t id : *unwanted) own_.disconnect(id);
 }
 
 }  // namespace pilotage

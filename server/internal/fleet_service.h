@@ -4,10 +4,10 @@
 #include <memory>
 #include <optional>
 
-#include "client/connection.h"
 #include "server/access.h"
 #include "server/fleet.h"
 #include "server/internal/periodic.h"
+#include "transport/connection.h"
 
 namespace grpc {
 class Service;

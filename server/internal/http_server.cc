@@ -1,6 +1,7 @@
 #include "server/internal/http_server.h"
 
 #include <httplib.h>
+#undef _res  // It comes with <resolv.h>, and Eigen has parameters of that name.
 
 #include <algorithm>
 #include <atomic>
@@ -12,9 +13,9 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
-#include "client/credentials.h"
 #include "sensors/status_macros.h"
 #include "server/internal/http_tls.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {

@@ -15,8 +15,8 @@
 #include <vector>
 
 #include "absl/strings/match.h"
-#include "client/credentials.h"
 #include "sensors/status_macros.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 namespace {

@@ -5,10 +5,10 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/time/clock.h"
-#include "client/credentials.h"
 #include "proto/convert.h"
 #include "sensors/status_macros.h"
 #include "server/log.h"
+#include "transport/credentials.h"
 
 namespace pilotage {
 

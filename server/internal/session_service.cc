@@ -205,8 +205,8 @@ void SessionService::Start(std::shared_ptr<MapRepository> maps,
                        [impl] { impl->Tick(); });
 }
 
-std::vector<v1::RobotState> SessionService::Robots() const {
-  std::vector<v1::RobotState> robots;
+std::vector<RobotState> SessionService::Robots() const {
+  std::vector<RobotState> robots;
   for (const auto& stream : impl_->AllStreams()) {
     if (auto robot = stream->Describe()) robots.push_back(*std::move(robot));
   }

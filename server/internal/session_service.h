@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "mapstore/map_repository.h"
-#include "pilotage/v1/fleet.pb.h"
+#include "mapsearch/map_repository.h"
+#include "proto/fleet_convert.h"
 #include "server/access.h"
 #include "server/internal/metrics.h"
 #include "server/options.h"
@@ -32,7 +32,7 @@ class SessionService {
   void Start(std::shared_ptr<MapRepository> maps, std::string worker,
              std::function<void()> on_change);
 
-  std::vector<v1::RobotState> Robots() const;
+  std::vector<RobotState> Robots() const;
   void Disconnect(uint64_t session_id);
 
   // How long the slowest request or map query that is under way has taken.

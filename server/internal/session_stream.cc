@@ -7,10 +7,10 @@
 #include <utility>
 
 #include "absl/strings/str_cat.h"
-#include "client/connection.h"
-#include "client/wire.h"
 #include "server/internal/request_parser.h"
 #include "server/log.h"
+#include "transport/connection.h"
+#include "transport/names.h"
 
 namespace pilotage {
 namespace {
@@ -55,10 +55,10 @@ void SessionStream::Accept() {
 }
 
 bool SessionStream::HasRoomToRead() const {
-  if (robot_.replay() && request_allowance_ < 1) return false;
+  if (robot_.replay && request_allowance_ < 1) return false;
   return inbox_.size() < 2 ||
          (inbox_bytes_ < kMaxInboxBytes &&
-          inbox_.size() < (robot_.replay() ? kMaxReplayInbox : kMaxLiveInbox));
+          inbox_.size() < (robot_.replay ? kMaxReplayInbox : kMaxLiveInbox));
 }
 
 void SessionStream::Advance(std::unique_lock<std::mutex>& lock) {
@@ -99,7 +99,7 @@ void SessionStream::OnRead(bool ok) {
     inbox_bytes_ += incoming_.Length();
     inbox_.emplace_back().time = heard_;
     inbox_.back().bytes.Swap(&incoming_);
-    if (--request_allowance_ < 0 && !robot_.replay()) {
+    if (--request_allowance_ < 0 && !robot_.replay) {
       EndLocked(absl::ResourceExhaustedError(
           absl::StrCat("over ", services_.limits.max_requests_per_s,
                        " requests a second; send the IMU samples in batches")));
@@ -131,12 +131,12 @@ void SessionStream::OnFinished() {
 void SessionStream::Retire() {
   services_.metrics->CountEnd(outcome_->code());
   Log(outcome_->ok() ? LogLevel::kInfo : LogLevel::kWarning, "session_ended",
-      {{"robot", robot_.robot()},
-       {"session", SessionName(robot_.session_id())},
+      {{"robot", robot_.robot},
+       {"session", SessionName(robot_.session_id)},
        {"peer", peer_},
        {"code", absl::StatusCodeToString(outcome_->code())},
        {"message", std::string(outcome_->message())},
-       {"frames", absl::StrCat(robot_.frames())}});
+       {"frames", absl::StrCat(robot_.frames)}});
   services_.on_end(*this);
 }
 
@@ -211,7 +211,7 @@ void SessionStream::Answer(
 
   std::unique_lock lock(mutex_);
   progressed_ = Clock::now();
-  const bool is_new = robot_.session_id() == 0;
+  const bool is_new = robot_.session_id == 0;
   if (session_->started()) session_->Describe(robot_);
   Record(SecondsOf(progressed_ - arrived), is_new);
   if (response_.has_info()) {
@@ -229,21 +229,21 @@ void SessionStream::Record(double lag_s, bool is_new) {
   Metrics& metrics = *services_.metrics;
   metrics.CountAnswers(response_.estimates_size(),
                        response_.dropped_frames_size(), lag_s);
-  if (response_.estimates_size() > 0) robot_.set_lag_s(lag_s);
+  if (response_.estimates_size() > 0) robot_.lag_s = lag_s;
   if (response_.has_info()) {
     const v1::SessionInfo& info = response_.info();
     if (is_new) metrics.CountStart(info.resumed());
     Log(LogLevel::kInfo, is_new ? "session_started" : "map_changed",
-        {{"robot", robot_.robot()},
-         {"session", SessionName(robot_.session_id())},
+        {{"robot", robot_.robot},
+         {"session", SessionName(robot_.session_id)},
          {"peer", peer_},
-         {"map", MapRef{info.map().name(), info.map().version()}.ToString()},
+         {"map", robot_.map.ToString()},
          {"resumed", info.resumed() ? "true" : "false"}});
   }
   const auto note = [&](const v1::Warning& warning) {
     metrics.CountWarning(warning.code());
     Log(LogLevel::kWarning, "robot_warning",
-        {{"robot", robot_.robot()},
+        {{"robot", robot_.robot},
          {"code", warning.code()},
          {"message", warning.message()}});
   };
@@ -303,7 +303,7 @@ void SessionStream::Tick(Clock::time_point now) {
 
 uint64_t SessionStream::session_id() const {
   const std::lock_guard lock(mutex_);
-  return robot_.session_id();
+  return robot_.session_id;
 }
 
 bool SessionStream::IsSupersededBy(const SessionStream& other) const {
@@ -311,13 +311,13 @@ bool SessionStream::IsSupersededBy(const SessionStream& other) const {
          session_id() == other.session_id();
 }
 
-std::optional<v1::RobotState> SessionStream::Describe() const {
+std::optional<RobotState> SessionStream::Describe() const {
   const std::lock_guard lock(mutex_);
-  if (robot_.session_id() == 0 || outcome_) return std::nullopt;
-  v1::RobotState state = robot_;
+  if (robot_.session_id == 0 || outcome_) return std::nullopt;
+  RobotState state = robot_;
   const Clock::time_point now = Clock::now();
-  state.set_silent_s(SecondsOf(now - heard_));
-  state.set_connected_s(SecondsOf(now - opened_));
+  state.silent_s = SecondsOf(now - heard_);
+  state.connected_s = SecondsOf(now - opened_);
   return state;
 }
 

@@ -12,7 +12,8 @@
 #include <mutex>
 #include <optional>
 
-#include "pilotage/v1/fleet.pb.h"
+#include "pilotage/v1/session.pb.h"
+#include "proto/fleet_convert.h"
 #include "server/internal/metrics.h"
 #include "server/internal/thread_pool.h"
 #include "server/options.h"
@@ -62,7 +63,7 @@ class SessionStream : public std::enable_shared_from_this<SessionStream> {
   void Tick(Clock::time_point now);
 
   // Empty before the hello, and once it is ending.
-  std::optional<v1::RobotState> Describe() const;
+  std::optional<RobotState> Describe() const;
   uint64_t session_id() const;  // 0 before the hello.
   // Whether `other` is a later stream of the same session and token.
   bool IsSupersededBy(const SessionStream& other) const;
@@ -115,7 +116,7 @@ class SessionStream : public std::enable_shared_from_this<SessionStream> {
   std::optional<absl::Status> outcome_;
   double request_allowance_ = 0;
   Clock::time_point opened_, heard_, progressed_, ticked_, ended_;
-  v1::RobotState robot_;
+  RobotState robot_;
 };
 
 }  // namespace pilotage

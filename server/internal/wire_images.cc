@@ -21,24 +21,25 @@ absl::Status CheckWireImageSize(int64_t width, int64_t height,
 
 }  // namespace
 
-absl::StatusOr<Image> DecodeWireImage(const v1::Image& image,
+absl::StatusOr<Image> DecodeWireImage(const WireImage& image,
                                       const Camera& camera) {
-  if (image.data().empty()) return Image{};
-  if (image.encoding() == v1::Image::ENCODING_RAW) {
+  if (image.data.empty()) return Image{};
+  if (!image.compressed) {
     PILOTAGE_RETURN_IF_ERROR(
-        CheckWireImageSize(image.width(), image.height(), camera));
-    PixelLayout layout{.row_bytes = image.row_bytes(),
-                       .big_endian = image.big_endian()};
+        CheckWireImageSize(image.width, image.height, camera));
+    PixelLayout layout{.row_bytes = image.row_bytes,
+                       .big_endian = image.big_endian};
     // The name comes back in a message, so it is kept short and plain.
-    if (!image.pixel_format().empty()) {
-      layout.format = absl::CHexEscape(image.pixel_format().substr(0, 32));
+    if (!image.pixel_format.empty()) {
+      layout.format =
+          absl::CHexEscape(std::string(image.pixel_format.substr(0, 32)));
     }
-    return DecodeRawImage(image.data(), camera.width, camera.height, layout);
+    return DecodeRawImage(image.data, camera.width, camera.height, layout);
   }
   // The header of an image far too large is enough to refuse it.
   const int64_t max_pixels = 4 * int64_t{camera.width} * camera.height;
   PILOTAGE_ASSIGN_OR_RETURN(Image decoded,
-                            DecodeCompressedImage(image.data(), max_pixels));
+                            DecodeCompressedImage(image.data, max_pixels));
   PILOTAGE_RETURN_IF_ERROR(
       CheckWireImageSize(decoded.width, decoded.height, camera));
   return decoded;

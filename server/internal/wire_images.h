@@ -2,7 +2,7 @@
 #pragma once
 
 #include "absl/status/statusor.h"
-#include "pilotage/v1/session.pb.h"
+#include "proto/session_messages.h"
 #include "sensors/camera.h"
 #include "sensors/frame.h"
 
@@ -10,7 +10,7 @@ namespace pilotage {
 
 // An image that is not of the camera's size is refused. No data gives an empty
 // image.
-absl::StatusOr<Image> DecodeWireImage(const v1::Image& image,
+absl::StatusOr<Image> DecodeWireImage(const WireImage& image,
                                       const Camera& camera);
 
 }  // namespace pilotage

@@ -9,5 +9,5 @@ configure_file(internal/assets.cc.in assets.cc @ONLY)
 
 pilotage_library(page
   SOURCES fleet_page.cc internal/page_json.cc ${CMAKE_CURRENT_BINARY_DIR}/assets.cc
-  PUBLIC pilotage::mapstore pilotage::proto
-  PRIVATE nlohmann_json::nlohmann_json)
+  PUBLIC pilotage::mapsearch pilotage::service_proto
+  PRIVATE pilotage::transport nlohmann_json::nlohmann_json)

@@ -5,14 +5,14 @@
 #include <memory>
 #include <vector>
 
-#include "mapstore/map_repository.h"
-#include "pilotage/v1/fleet.pb.h"
+#include "mapsearch/map_repository.h"
+#include "proto/fleet_convert.h"
 #include "server/http_route.h"
 
 namespace pilotage {
 
 // Lists the robots that a grant may see.
-using RobotLister = std::function<v1::ListRobotsResponse(const Grant&)>;
+using RobotLister = std::function<FleetListing(const Grant&)>;
 
 // The page at "/", its files, and the data that it asks for under "/api/". All
 // need the admin role, and show only the token's maps.

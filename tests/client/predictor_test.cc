@@ -7,6 +7,7 @@
 
 #include "evaluation/simulation/path.h"
 #include "geometry/rotation.h"
+#include "sensors/rig.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -45,6 +46,42 @@ double OdometryError(const Predictor& predictor, int step) {
   return PoseDifference(predictor.Predict()->odom_from_imu,
                         kOdomFromLocal * TrueMotion(step).local_from_imu)
       .norm();
+}
+
+TEST(Predictor, UndoesTheScaleErrorThatTheRigOrTheServerStates) {
+  Rig rig;
+  rig.imu_intrinsics.gyro /= 1.05;
+  rig.imu_intrinsics.accel /= 0.97;
+  const auto error = [&](Predictor predictor, bool estimated) {
+    Estimate estimate = ExactEstimate(0);
+    if (estimated) estimate.calibration = std::make_shared<Rig>(rig);
+    for (int step = 0; step <= 400; ++step) {
+      const ImuSample exact = ExactSample(step);
+      predictor.AddImu({exact.time_ns, 1.05 * exact.gyro, 0.97 * exact.accel});
+      if (step == 20) predictor.AddEstimate(estimate);
+    }
+    return OdometryError(predictor, 400);
+  };
+  EXPECT_GT(error(Predictor({}), false), 0.3);
+  EXPECT_LT(error(Predictor({}), true), 0.003);
+  EXPECT_LT(error(Predictor({}, rig.imu_intrinsics), false), 0.003);
+}
+
+TEST(Predictor, GrowsTheProtectionLevelWithTheAge) {
+  Predictor predictor({});
+  predictor.AddImu(ExactSample(0));
+  Estimate estimate = ExactEstimate(0);
+  estimate.protection = {0.08, 0.07};
+  estimate.motion->velocity_covariance = 0.01 * Eigen::Matrix3d::Identity();
+  predictor.AddEstimate(estimate);
+  EXPECT_EQ(predictor.Predict()->protection->horizontal_m, 0.08);
+  for (int step = 1; step <= 200; ++step) predictor.AddImu(ExactSample(step));
+  // A second at 0.1 m/s of doubt.
+  EXPECT_NEAR(predictor.Predict()->protection->horizontal_m, 0.08 + 0.4, 0.05);
+  EXPECT_NEAR(predictor.Predict()->protection->vertical_m, 0.07 + 0.36, 0.05);
+  estimate.placement.reset();
+  predictor.AddEstimate(estimate);
+  EXPECT_FALSE(predictor.Predict()->protection);
 }
 
 TEST(Predictor, CarriesALateAnswerToTheNewestSample) {

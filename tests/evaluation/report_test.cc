@@ -9,7 +9,7 @@
 #include "evaluation/simulation/path.h"
 #include "evaluation/simulation/random.h"
 #include "evaluation/simulation/rigs.h"
-#include "mapstore/up_direction.h"
+#include "mapdata/up_direction.h"
 
 namespace pilotage {
 namespace {

@@ -28,14 +28,15 @@ target_link_libraries(fuzz_parser PRIVATE pilotage::formats)
 find_package(Protobuf REQUIRED)
 find_package(ZLIB REQUIRED)
 set(built ${CMAKE_BINARY_DIR}/..)
-set(reader convert.cc internal/map_checker.cc internal/map_parts.cc internal/pack.cc
-           internal/place_index.cc internal/records.cc)
-list(TRANSFORM reader PREPEND ${PROJECT_SOURCE_DIR}/mapstore/)
+set(reader mapsearch/internal/map_parts.cc mapsearch/internal/place_index.cc
+           mapsearch/map_checker.cc mapsearch/pack.cc mapsearch/records.cc proto/map_convert.cc)
+list(TRANSFORM reader PREPEND ${PROJECT_SOURCE_DIR}/)
 add_executable(fuzz_pack fuzz_pack.cc ${reader})
 target_compile_definitions(fuzz_pack PRIVATE NDEBUG EIGEN_MALLOC_ALREADY_ALIGNED=1)
 target_include_directories(fuzz_pack PRIVATE ${PROJECT_SOURCE_DIR})
 target_include_directories(fuzz_pack SYSTEM PRIVATE ${built}/proto)
-foreach(library mapstore/libpilotage_mapstore proto/libpilotage_stored_proto proto/libpilotage_proto
+foreach(library mapsearch/libpilotage_mapsearch proto/libpilotage_map_proto proto/libpilotage_proto
+                mapdata/libpilotage_mapdata
                 vision/libpilotage_vision sensors/libpilotage_sensors geometry/libpilotage_geometry)
   target_link_libraries(fuzz_pack PRIVATE ${built}/${library}.a)
 endforeach()

@@ -1,8 +1,8 @@
 // Fuzzes the reader of packs and backups, and the check of their records.
 #include <string_view>
 
-#include "mapstore/internal/map_checker.h"
-#include "mapstore/internal/pack.h"
+#include "mapsearch/map_checker.h"
+#include "mapsearch/pack.h"
 
 namespace pilotage {
 namespace {

@@ -1,10 +1,10 @@
-#include "mapstore/internal/pack.h"
+#include "mapsearch/pack.h"
 
 #include <filesystem>
 #include <random>
 
 #include "mapstore/map_store.h"
-#include "tests/mapstore/map_testing.h"
+#include "tests/mapsearch/map_testing.h"
 #include "tests/support/files.h"
 
 namespace pilotage {

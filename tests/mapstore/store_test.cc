@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "mapstore/map_store.h"
-#include "tests/mapstore/map_testing.h"
+#include "tests/mapsearch/map_testing.h"
 #include "tests/support/files.h"
 
 namespace pilotage {

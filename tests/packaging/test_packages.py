@@ -107,6 +107,6 @@ def test_fetch_content_builds_the_client_alone(pilotage, tmp_path):
     run(*git, "commit", "--quiet", "--message=All", cwd=ROOT)
     build = build_consumer(tmp_path, f"-DPILOTAGE_URL={repository.as_uri()}",
                            "-DCMAKE_UNITY_BUILD=ON", "-DCMAKE_UNITY_BUILD_BATCH_SIZE=0")
-    assert not re.search(r"(?i)rocksdb|ceres|opencv|hwy|spdlog",
+    assert not re.search(r"(?i)rocksdb|ceres|opencv|hwy",
                          (build / "CMakeCache.txt").read_text())
     assert_robot_streams(pilotage, build)

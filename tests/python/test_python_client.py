@@ -1,5 +1,6 @@
 """The Python client, installed with pip, against the real server."""
 
+import dataclasses
 import importlib.metadata
 import time
 
@@ -71,6 +72,46 @@ def test_it_has_the_programs_version_and_is_typed(client, pilotage):
         "pilotage", importlib.metadata.version("pilotage")]
     files = {file.name for file in importlib.metadata.files("pilotage")}
     assert {"py.typed", "session_pb2.pyi"} <= files
+
+
+def detailed_rig(client, drive, **camera):
+    return dataclasses.replace(
+        drive.rig, time_offset_sigma_s=0.004,
+        imu_intrinsics=client.ImuIntrinsics(np.eye(3) + np.diag([0.01, 0.02], 1), np.eye(3),
+                                            gyro_sigma=np.full((3, 3), 0.002)),
+        cameras=[dataclasses.replace(drive.rig.cameras[0], **{
+            "lens_sigma": [2, 2, 1, 1, 0.01, 0.01, 0, 0], "readout_s": 0.01,
+            "readout_sigma_s": 0.0, **camera})])
+
+
+def test_an_estimate_carries_a_protection_level_and_a_rig_for_the_next_hello(client, drive):
+    from pilotage.v1 import session_pb2
+    sent = detailed_rig(client, drive).to_message()
+    assert sent.cameras[0].HasField("readout_sigma_s") and sent.imu_intrinsics.gyro[1] == 0.01
+    estimate = client.Estimate.from_message(session_pb2.Estimate(
+        calibration=sent, protection={"horizontal_m": 0.2, "vertical_m": 0.1}))
+    assert estimate.protection == client.ProtectionLevel(0.2, 0.1)
+    assert estimate.calibration.to_message() == sent
+    bare = client.Estimate.from_message(session_pb2.Estimate())
+    assert bare.protection is None and bare.calibration is None
+
+
+def test_the_server_checks_a_rigs_details_and_mask(client, server, drive):
+    def greet(**camera):
+        with client.Connection(server.address) as connection:
+            client.Session(connection, detailed_rig(client, drive, **camera)).finish()
+
+    mask = np.ones((240, 376), bool)
+    mask[0, :5] = mask[200:] = False
+    runs = detailed_rig(client, drive, mask=mask).to_message().cameras[0].mask_runs
+    assert runs == [0, 5, 200 * 376 - 5, 40 * 376]
+    greet(mask=mask)
+    with pytest.raises(ValueError, match="mask has the shape"):
+        greet(mask=mask.T)
+    with pytest.raises(client.PilotageError, match="readout time"):
+        greet(readout_s=30)
+    with pytest.raises(client.PilotageError, match="solid areas"):
+        greet(width=1200, height=900, mask=np.indices((900, 1200))[1] % 2)
 
 
 def test_a_replay_is_localized(client, server, drive):

@@ -1,6 +1,6 @@
 pilotage_test(server_test
   SOURCES server_test.cc stuck_worker_test.cc
-  LIBRARIES pilotage::server pilotage::simulation PkgConfig::httplib)
+  LIBRARIES pilotage::client pilotage::server pilotage::simulation PkgConfig::httplib)
 
 pilotage_test(map_service_test
   SOURCES map_service_test.cc

@@ -8,9 +8,9 @@
 
 #include "mapstore/map_store.h"
 #include "pilotage/v1/map_service.grpc.pb.h"
-#include "server/internal/map_messages.h"
-#include "server/remote_maps.h"
-#include "tests/mapstore/map_testing.h"
+#include "proto/map_service_convert.h"
+#include "remote/remote_maps.h"
+#include "tests/mapsearch/map_testing.h"
 #include "tests/support/files.h"
 
 namespace pilotage {

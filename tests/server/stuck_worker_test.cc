@@ -1,6 +1,7 @@
 // A worker whose map query never returns.
 #include <gmock/gmock.h>
 #include <httplib.h>
+#undef _res  // It comes with <resolv.h>, and Eigen has parameters of that name.
 
 #include <future>
 #include <thread>
@@ -8,7 +9,7 @@
 #include "client/client.h"
 #include "evaluation/simulation/feature_simulation.h"
 #include "evaluation/simulation/rigs.h"
-#include "mapstore/map_repository.h"
+#include "mapsearch/map_repository.h"
 #include "server/server.h"
 
 namespace pilotage {

@@ -5,7 +5,7 @@
 #include <string>
 
 #include "evaluation/report/plot.h"
-#include "mapstore/map_info.h"
+#include "mapdata/map_info.h"
 
 namespace pilotage {
 

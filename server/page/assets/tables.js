@@ -34,11 +34,18 @@ function fillTable(body, rows, onChoose) {
   });
 }
 
+const lengthText = (metres) =>
+  metres < 1 ? `${(100 * metres).toFixed(1)} cm` : `${metres.toFixed(1)} m`;
+
 // The root of the mean variance of the three axes, as `fleet list` gives it.
 function sigmaText({covariance}) {
   if (!covariance) return '–';
-  const metres = Math.sqrt((covariance[0][0] + covariance[1][1] + covariance[2][2]) / 3);
-  return metres < 1 ? `${(100 * metres).toFixed(1)} cm` : `${metres.toFixed(1)} m`;
+  return lengthText(Math.sqrt((covariance[0][0] + covariance[1][1] + covariance[2][2]) / 3));
+}
+
+function protectionText({horizontal_m, vertical_m}) {
+  return `Protection level: ${lengthText(horizontal_m)} horizontal, ` +
+      `${lengthText(vertical_m)} vertical`;
 }
 
 function lagText(robot) {
@@ -50,6 +57,7 @@ function detailText(robot) {
   return [
     `${robot.name} on ${robot.worker}, session ${robot.session}`,
     robot.position && `At ${robot.position.map((metres) => metres.toFixed(2)).join(', ')} m`,
+    robot.protection && protectionText(robot.protection),
     robot.reason,
     robot.warning && `Last warning: ${robot.warning}`,
   ].filter(Boolean).join('\n');
@@ -78,7 +86,8 @@ export function showRobots(robots, chosen, onChoose) {
   fillTable(element('robots'), shown.map((robot) => ({
     key: robot.session,
     status: statusOf(robot),
-    cells: [robot.name, statusOf(robot), robot.map ?? '–', sigmaText(robot), lagText(robot)],
+    cells: [robot.name, statusOf(robot), robot.map ?? '–', sigmaText(robot), lagText(robot),
+            robot.protection ? lengthText(robot.protection.horizontal_m) : '–'],
     classes: {chosen: robot.session === chosen,
               late: robot.lag_s > LATE_S || robot.silent_s > SILENT_S},
   })), onChoose);

@@ -4,9 +4,9 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "absl/strings/str_cat.h"
 #include "geometry/rotation.h"
-#include "mapstore/up_direction.h"
+#include "mapdata/up_direction.h"
+#include "transport/names.h"
 
 namespace pilotage {
 namespace {
@@ -20,40 +20,40 @@ nlohmann::json Triple(const Vector& vector) {
   return {vector.x(), vector.y(), vector.z()};
 }
 
-nlohmann::json RobotOnPage(const v1::RobotState& robot) {
-  nlohmann::json json = {// As text, since a script's numbers have only 53 bits.
-                         {"session", absl::StrCat(absl::Hex(robot.session_id(),
-                                                            absl::kZeroPad16))},
-                         {"name", robot.robot()},
-                         {"worker", robot.worker()},
-                         {"status", robot.status()},
-                         {"reason", robot.reason()},
-                         {"warning", robot.last_warning()},
-                         {"lag_s", robot.lag_s()},
-                         {"silent_s", robot.silent_s()}};
-  if (robot.has_map()) {
-    json["map"] = MapRef{robot.map().name(), robot.map().version()}.ToString();
-  }
-  const auto& covariance = robot.map_from_imu().covariance();
-  if (covariance.size() != Matrix6d::SizeAtCompileTime) return json;
-  json["position"] = Triple(robot.map_from_imu().pose().translation());
-  json["facing"] = Triple(robot.facing_in_map());
-  for (const int row : {0, 6, 12}) {
+nlohmann::json RobotOnPage(const RobotState& robot) {
+  // The session is text, since a script's numbers have only 53 bits.
+  nlohmann::json json = {{"session", SessionName(robot.session_id)},
+                         {"name", robot.robot},
+                         {"worker", robot.worker},
+                         {"status", robot.status},
+                         {"reason", robot.reason},
+                         {"warning", robot.last_warning},
+                         {"lag_s", robot.lag_s},
+                         {"silent_s", robot.silent_s}};
+  if (!robot.map.name.empty()) json["map"] = robot.map.ToString();
+  if (!robot.map_from_imu) return json;
+  json["position"] = Triple(robot.map_from_imu->pose.translation);
+  json["facing"] = Triple(robot.facing_in_map);
+  for (int row = 0; row < 3; ++row) {
     json["covariance"].push_back(
-        {covariance[row], covariance[row + 1], covariance[row + 2]});
+        Triple(robot.map_from_imu->covariance.block<1, 3>(row, 0)));
+  }
+  if (robot.protection) {
+    json["protection"] = {{"horizontal_m", robot.protection->horizontal_m},
+                          {"vertical_m", robot.protection->vertical_m}};
   }
   return json;
 }
 
 }  // namespace
 
-std::string RobotsJson(const v1::ListRobotsResponse& fleet) {
+std::string RobotsJson(const FleetListing& fleet) {
   nlohmann::json robots = nlohmann::json::array();
-  for (const v1::RobotState& robot : fleet.robots()) {
+  for (const RobotState& robot : fleet.robots) {
     robots.push_back(RobotOnPage(robot));
   }
   return PageText(
-      {{"robots", std::move(robots)}, {"workers", fleet.workers_size()}});
+      {{"robots", std::move(robots)}, {"workers", fleet.workers.size()}});
 }
 
 std::string VersionsJson(const std::vector<MapInfo>& versions) {

@@ -4,12 +4,12 @@
 #include <string>
 #include <vector>
 
-#include "mapstore/map_info.h"
-#include "pilotage/v1/fleet.pb.h"
+#include "mapdata/map_info.h"
+#include "proto/fleet_convert.h"
 
 namespace pilotage {
 
-std::string RobotsJson(const v1::ListRobotsResponse& fleet);
+std::string RobotsJson(const FleetListing& fleet);
 
 std::string VersionsJson(const std::vector<MapInfo>& versions);
 

@@ -13,7 +13,7 @@ import pytest
 
 from browser import MARKUP, Browser
 from python_client import installed_client
-from servers import Server
+from servers import Server, fleet
 
 LOCALIZED, COASTING, LOST = 2, 3, 4
 GREEN, AMBER, KEYFRAME = [10, 148, 104], [230, 159, 0], [143, 180, 212]
@@ -174,10 +174,11 @@ def test_an_empty_server_says_what_to_do(pilotage, page, tmp_path):
         assert all(url.startswith((server.url, "data:")) for url in page.requests)
 
 
-def test_robots_on_a_map_that_is_not_gravity_aligned(server, page):
+def test_robots_on_a_map_that_is_not_gravity_aligned(pilotage, server, page):
     tilted = (MARKUP, 2)
     with Worker(server.address) as worker:
-        others = [robot(2, tilted, (0, 0, -5), (0, 0, 1), (1, 5, 0.2), status=COASTING, lag_s=0.4),
+        others = [robot(2, tilted, (0, 0, -5), (0, 0, 1), (1, 5, 0.2), status=COASTING, lag_s=0.4,
+                        protection={"horizontal_m": 4.2, "vertical_m": 0.5}),
                   robot(3, tilted, status=LOST, reason=MARKUP, silent_s=4),
                   robot(4, ("plant", 1), UTM)]
         worker.robots = [robot(1, tilted, (-6, 0, 4), robot=MARKUP), *others]
@@ -208,10 +209,14 @@ def test_robots_on_a_map_that_is_not_gravity_aligned(server, page):
         page.drag(*[page.on_screen((-1, 0, 4))] * 2)
         page.until_text("#detail", f"{MARKUP} on {MARKUP}, session 8000000000000001")
         assert page.rows("robots") == [
-            ["forklift-3", "lost", f"{MARKUP}@2", "–", "silent 4 s"],
-            ["forklift-2", "coasting", f"{MARKUP}@2", "2.9 m", "400 ms"],
-            [MARKUP, "localized", f"{MARKUP}@2", "2.0 cm", "12 ms"],
-            ["forklift-4", "localized", "plant@1", "2.0 cm", "12 ms"]]
+            ["forklift-3", "lost", f"{MARKUP}@2", "–", "silent 4 s", "–"],
+            ["forklift-2", "coasting", f"{MARKUP}@2", "2.9 m", "400 ms", "4.2 m"],
+            [MARKUP, "localized", f"{MARKUP}@2", "2.0 cm", "12 ms", "–"],
+            ["forklift-4", "localized", "plant@1", "2.0 cm", "12 ms", "–"]]
+        page.evaluate("document.getElementById('robots').rows[1].click()")
+        page.until_text("#detail", "Protection level: 4.2 m horizontal, 50.0 cm vertical")
+        assert "4.20/0.50 m" in pilotage("fleet", "list", "--server", server.address).stdout
+        assert fleet(pilotage, server.address)["forklift-2"]["protection_vertical_m"] == 0.5
         assert [(row[0], row[1], row[4]) for row in page.rows("versions")] == [
             (MARKUP, "1", "0"), (MARKUP, "2 active", "3"), ("plant", "1 active", "1")]
         page.keep("tilted")
