@@ -75,9 +75,9 @@ void StampCheck::Finish() {
 
 // Sensors on one clock cover times that meet, however late either starts.
 void StampCheck::JudgeOverlap(bool at_end) {
-  // The first samples of a later clock release every waiting frame, and after
-  // those there may be no estimate left to carry a warning.
-  if (overlap_is_judged_ || imu_.count < 2 ||
+  // The first sample of a later clock releases every waiting frame, and after
+  // that there may be no estimate left to carry a warning.
+  if (overlap_is_judged_ || imu_.count < (at_end ? 2 : 1) ||
       camera_.count < (at_end ? 2 : kStampTuning.frames_for_clocks)) {
     return;
   }
