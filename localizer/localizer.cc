@@ -28,7 +28,6 @@ struct PipelineTuning {
   double start_look_ahead_s = 0.04;
   double max_predicted_turn_s = 2;  // No track survives a longer pause.
   double calibration_period_s = 1;
-  double max_track_wait_s = 0.3;  // Through frames that have no tracks.
   // Nobody knows a pose as well as they say, and a window too small finds
   // nothing.
   double hint_slack_m = 0.2;
@@ -115,7 +114,7 @@ class Localizer::Impl {
   std::optional<int64_t> tracked_ns_;
   std::optional<int64_t> window_ns_;
   std::optional<int64_t> calibration_ns_;
-  bool window_had_tracks_ = false;
+  bool had_tracks_ = false;
 };
 
 void Localizer::Impl::Drain(bool all) {
@@ -224,18 +223,15 @@ Estimate Localizer::Impl::Process(Frame frame, int64_t time_ns,
 
   std::optional<StageTimer> timer(std::in_place, &times.filter_s);
   diagnosis.AddTracks(frame.time_ns, frame.tracks, frame.images);
-  // A repeated image is as good as none, and a thin robot sends no tracks for
-  // it.
+  // A repeated image is as good as none. A thin robot sends no tracks for it,
+  // so one such frame is passed over; a second is blindness.
+  const bool had_tracks = std::exchange(had_tracks_, !frame.tracks.empty());
   const bool repeated =
-      has_images
-          ? front_end_->repeated()
-          : frame.tracks.empty() && frame.matches.empty() &&
-                window_had_tracks_ && window_ns_ &&
-                ToSeconds(time_ns - *window_ns_) < kPipeline.max_track_wait_s;
+      has_images ? front_end_->repeated()
+                 : had_tracks && !had_tracks_ && frame.matches.empty();
   if (navigator.Advance(queue.imu(), time_ns, exposure) && in_window &&
       !repeated) {
     window_ns_ = time_ns;
-    window_had_tracks_ = !frame.tracks.empty();
     navigator.Observe(frame_index_, frame.tracks);
     timer.reset();
     if (query_due) AskMap(frame, time_ns);

@@ -33,5 +33,6 @@ def pilotage():
 def data():
     folder = pathlib.Path(os.environ.get("PILOTAGE_DATA", ROOT.parent / "shared" / "data"))
     if not (folder / "recordings").is_dir():
-        pytest.skip("no test data; set PILOTAGE_DATA to its folder")
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
+            "no test data; set PILOTAGE_DATA to its folder")
     return folder.resolve()

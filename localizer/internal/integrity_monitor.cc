@@ -67,7 +67,8 @@ const char* IntegrityMonitor::Test(const UpdateReport& report,
     // One knock is no alarm, however hard.
     const double log_ratio =
         report.pull_chi_square / 2 * (1 - 1 / kIntegrity.too_small) -
-        3 * std::log(kIntegrity.too_small);
+        std::min(6, report.landmark_degrees) / 2.0 *
+            std::log(kIntegrity.too_small);
     sums.pulls = std::max(
         0.0, sums.pulls + std::min(log_ratio, kIntegrity.alarm_log_ratio / 2));
   }

@@ -21,6 +21,7 @@ int UpdatesToAlarm(IntegrityMonitor& monitor, double variance, double refused,
     if (monitor.Add({.tracks_used = 20,
                      .landmarks_used = 30 - rejected,
                      .landmarks_rejected = rejected,
+                     .landmark_degrees = 60,
                      .pull_chi_square = variance * chi_square(random)},
                     i * int64_t{100'000'000})) {
       return i;
@@ -57,20 +58,19 @@ TEST(Integrity, TheProtectionLevelHoldsAndIsOfUse) {
             5 * outcome.MapRmse());
 }
 
-TEST(Integrity, ALensThatChangesWithdrawsThePose) {
+TEST(Integrity, AGrosslyWrongLensWithdrawsThePoseUntilItIsLearned) {
   Drive drive;
-  drive.AddMap(12);
-  drive.edit = [](SimulatedStep& step, auto&) {
-    const double zoom = std::clamp(0.1 * (step.time_s - 6), 0.0, 0.1);
-    for (TrackPoint& point : step.frame.tracks)
-      point.pixel.x() += zoom * (point.pixel.x() - 376);
-    for (Keypoint& point : step.frame.features.keypoints)
-      point.x += static_cast<float>(zoom) * (point.x - 376);
-  };
-  const Outcome outcome = Go(drive, 12);
+  drive.declared_rig = drive.rig;
+  drive.declared_rig->cameras[0].model.coefficients = {};
+  drive.AddMap(25);
+  const Outcome outcome = Go(drive, 25);
   EXPECT_TRUE(outcome.Warned("integrity_alarm"));
-  EXPECT_LT(
-      outcome.First([](const Estimate& one) { return !one.placement; }, 6), 8);
+  EXPECT_TRUE(outcome.Warned("lens_off"));
+  const double first_s = outcome.FirstLocalized();
+  EXPECT_LT(outcome.First([](const Estimate& one) { return !one.placement; },
+                          first_s),
+            first_s + 2);
+  EXPECT_LT(outcome.MeanMapNees(20), 3);
 }
 
 // How far the odometry pose of a parked robot has gone after 14 s.

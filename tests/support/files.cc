@@ -11,6 +11,14 @@ std::filesystem::path DataPath(const std::string& relative) {
          relative;
 }
 
+bool HasTestData() {
+  if (std::filesystem::exists(DataPath("saddle"))) return true;
+  const char* ci = std::getenv("CI");
+  if (ci != nullptr && std::string(ci) == "true")
+    ADD_FAILURE() << "CI needs the test data";
+  return false;
+}
+
 ScratchFolder::ScratchFolder() {
   std::string name = std::filesystem::temp_directory_path() / "pilotage-XXXXXX";
   if (mkdtemp(name.data()) == nullptr) std::abort();

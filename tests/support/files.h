@@ -11,8 +11,11 @@ namespace pilotage {
 // PILOTAGE_DATA, or ../shared/data.
 std::filesystem::path DataPath(const std::string& relative = "");
 
-#define PILOTAGE_SKIP_WITHOUT_DATA()                            \
-  if (!std::filesystem::exists(::pilotage::DataPath("saddle"))) \
+// In CI, missing data fails the test too.
+bool HasTestData();
+
+#define PILOTAGE_SKIP_WITHOUT_DATA() \
+  if (!::pilotage::HasTestData())    \
   GTEST_SKIP() << "no test data; set PILOTAGE_DATA to its folder"
 
 // A new, empty folder that is removed with this object.
