@@ -1,4 +1,4 @@
-# A project of its own, which scripts/fuzz builds with clang: the file readers.
+# A project of its own, which scripts/fuzz builds with clang: the file readers and a session.
 cmake_minimum_required(VERSION 3.22)
 project(pilotage_fuzz LANGUAGES C CXX)
 
@@ -42,3 +42,31 @@ foreach(library mapsearch/libpilotage_mapsearch proto/libpilotage_map_proto prot
 endforeach()
 target_link_libraries(fuzz_pack PRIVATE Eigen3::Eigen absl::statusor absl::str_format absl::time
                       absl::flat_hash_map protobuf::libprotobuf ZLIB::ZLIB hwy)
+
+# A whole session. The front end, the messages and the simulator come from the ordinary build.
+find_package(gRPC REQUIRED)
+find_package(hwy REQUIRED)
+add_library(pilotage::vision STATIC IMPORTED)
+set_target_properties(pilotage::vision PROPERTIES
+  IMPORTED_LOCATION ${built}/vision/libpilotage_vision.a)
+foreach(folder estimator localizer)
+  add_subdirectory(${PROJECT_SOURCE_DIR}/${folder} ${folder})
+endforeach()
+set(session server/access.cc server/internal/wire_images.cc server/session.cc
+            tests/server/odd_robot.cc)
+list(TRANSFORM session PREPEND ${PROJECT_SOURCE_DIR}/)
+add_executable(fuzz_session fuzz_session.cc ${session})
+target_include_directories(fuzz_session SYSTEM PRIVATE ${built}/proto)
+foreach(target pilotage_geometry pilotage_sensors pilotage_estimator pilotage_localizer fuzz_session)
+  target_compile_definitions(${target} PRIVATE EIGEN_MALLOC_ALREADY_ALIGNED=1)
+endforeach()
+target_compile_definitions(fuzz_session PRIVATE NDEBUG)
+target_link_libraries(fuzz_session PRIVATE pilotage::localizer)
+foreach(library evaluation/simulation/libpilotage_simulation mapsearch/libpilotage_mapsearch
+                transport/libpilotage_transport proto/libpilotage_service_proto
+                proto/libpilotage_map_proto proto/libpilotage_proto mapdata/libpilotage_mapdata
+                vision/libpilotage_vision)
+  target_link_libraries(fuzz_session PRIVATE ${built}/${library}.a)
+endforeach()
+target_link_libraries(fuzz_session PRIVATE pilotage::image_codec pilotage::sensors absl::time
+                      absl::flat_hash_map gRPC::grpc++ ZLIB::ZLIB hwy::hwy)
