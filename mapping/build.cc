@@ -8,6 +8,7 @@
 #include "mapping/internal/assembly.h"
 #include "mapping/internal/data_association.h"
 #include "mapping/internal/finishing.h"
+#include "mapping/internal/fixed_features.h"
 #include "mapping/internal/keyframe_culling.h"
 #include "mapping/internal/odometry_keyframes.h"
 #include "mapping/internal/pose_graph.h"
@@ -33,22 +34,27 @@ void MoveToEnd(std::vector<Item> items, std::vector<Item>& all) {
 // one run.
 absl::Status ReadRecording(const MapData& map, const BuildOptions& options,
                            std::optional<Eigen::Vector3d>& origin_in_map,
-                           std::vector<DraftKeyframe>& keyframes,
-                           std::vector<Warning>& warnings) {
+                           RecordedKeyframes& all) {
   const std::string& path = map.description.sources.back();
   const bool posed = !options.poses.empty();
   PILOTAGE_ASSIGN_OR_RETURN(
       RecordedKeyframes read,
       posed ? ReadPosedKeyframes(path, options, origin_in_map)
             : ReadOdometryKeyframes(path, options, *origin_in_map));
+  if (std::optional<Warning> fixed = RemoveFixedFeatures(read.keyframes)) {
+    read.warnings.push_back(*std::move(fixed));
+  }
   const int source = static_cast<int>(map.description.sources.size()) - 1;
-  const int first_run = keyframes.empty() ? 0 : keyframes.back().run + 1;
+  const int first_run =
+      all.keyframes.empty() ? 0 : all.keyframes.back().run + 1;
   for (DraftKeyframe& keyframe : read.keyframes) {
     keyframe.recording = source;
     keyframe.run += first_run;
+    keyframe.state.rig += static_cast<int>(all.calibrations.size());
   }
-  MoveToEnd(std::move(read.keyframes), keyframes);
-  MoveToEnd(std::move(read.warnings), warnings);
+  MoveToEnd(std::move(read.keyframes), all.keyframes);
+  MoveToEnd(std::move(read.warnings), all.warnings);
+  MoveToEnd(std::move(read.calibrations), all.calibrations);
   return absl::OkStatus();
 }
 
@@ -126,13 +132,12 @@ absl::StatusOr<MapData> AddRecordings(MapData map,
   std::optional<Eigen::Vector3d> origin_in_map = OriginOf(map, options);
   FixedPart fixed;
   if (!map.keyframes.empty()) fixed = FixedPartOf(map, *origin_in_map);
-  std::vector<DraftKeyframe> keyframes = std::move(fixed.keyframes);
-  std::vector<Warning> warnings;
+  RecordedKeyframes read{std::move(fixed.keyframes)};
   for (const std::string& path : recordings) {
     map.description.sources.push_back(path);
-    PILOTAGE_RETURN_IF_ERROR(
-        ReadRecording(map, options, origin_in_map, keyframes, warnings));
+    PILOTAGE_RETURN_IF_ERROR(ReadRecording(map, options, origin_in_map, read));
   }
+  auto& [keyframes, warnings, calibrations] = read;
   if (keyframes.size() == map.keyframes.size()) {
     return absl::InvalidArgumentError(
         "no image of the recordings could be read; see `pilotage check`");
@@ -146,15 +151,18 @@ absl::StatusOr<MapData> AddRecordings(MapData map,
   }
   PILOTAGE_ASSIGN_OR_RETURN(
       const Refinement refined,
-      Refine(std::move(keyframes), fixed.tracks, up,
-             given != nullptr ? SlackOf(*given) : kLoopSlack,
+      Refine(std::move(keyframes),
+             PriorsOf(calibrations, given != nullptr ? given->sigma_m : 0),
+             fixed.tracks, up, given != nullptr ? SlackOf(*given) : kLoopSlack,
              options.progress));
   if (!options.survey.empty()) {
     MoveToEnd(ReviewSurvey(options.survey.size(), refined.keyframes), warnings);
   }
   PILOTAGE_RETURN_IF_ERROR(FinishMap(refined, *origin_in_map, given,
                                      std::move(warnings), options.progress,
-                                     map));
+                                     calibrations, map));
+  for (const Calibration& calibration : calibrations)
+    options.on_calibration(calibration);
   return map;
 }
 

@@ -160,10 +160,19 @@ double MedianPointRange(const ColmapModel& model, const ColmapImage& image) {
   return MedianOf(std::move(ranges));
 }
 
+// Images with equal cameras share their rig's errors.
+int IndexOfRig(const Rig& rig, std::vector<Calibration>& known) {
+  auto found = std::ranges::find_if(known, [&](const Calibration& other) {
+    return other.rig.cameras[0].model == rig.cameras[0].model;
+  });
+  if (found == known.end()) found = known.insert(found, {rig});
+  return static_cast<int>(found - known.begin());
+}
+
 absl::Status AddModelImage(const ColmapImport& import, const ColmapModel& model,
                            const ModelPlacement& placement, uint32_t id,
                            std::optional<Eigen::Vector3d>& origin_in_map,
-                           std::vector<DraftKeyframe>& keyframes) {
+                           RecordedKeyframes& read) {
   const ColmapImage& entry = model.images.at(id);
   const std::filesystem::path path = import.images / entry.name;
   PILOTAGE_ASSIGN_OR_RETURN(Image image, ReadImageFile(path));
@@ -177,14 +186,15 @@ absl::Status AddModelImage(const ColmapImport& import, const ColmapModel& model,
   DraftKeyframe keyframe = DescribeKeyframe(rig, {&image, 1});
   keyframe.time_ns = TimeOfImage(id, entry);
   keyframe.image_name = entry.name;
+  keyframe.state.rig = IndexOfRig(rig, read.calibrations);
   PlaceAtGivenPose(placement.MapFromCam(entry.world_from_cam) *
                        import.body_from_cam.Inverse(),
-                   placement.accuracy, keyframes, origin_in_map, keyframe);
+                   placement.accuracy, read.keyframes, origin_in_map, keyframe);
   // Images in no order say nothing of the step, but the model's points do.
   if (const double range = MedianPointRange(model, entry); range > 0) {
     keyframe.step_m = kStepParallaxRad * placement.metres_per_unit * range;
   }
-  keyframes.push_back(std::move(keyframe));
+  read.keyframes.push_back(std::move(keyframe));
   return absl::OkStatus();
 }
 
@@ -204,8 +214,7 @@ absl::StatusOr<RecordedKeyframes> ReadModelImages(
     import.progress("reading", static_cast<double>(i) /
                                    static_cast<double>(by_time.size()));
     first_fault.Update(AddModelImage(import, model, placement,
-                                     by_time[i].second, origin_in_map,
-                                     read.keyframes));
+                                     by_time[i].second, origin_in_map, read));
   }
   if (first_fault.ok()) return read;
   const std::string message = absl::StrFormat(
@@ -237,15 +246,16 @@ absl::StatusOr<MapData> ImportColmap(const ColmapImport& import) {
       ReadModelImages(import, model, placement, origin_in_map));
   PILOTAGE_ASSIGN_OR_RETURN(
       const Refinement refined,
-      Refine(std::move(read.keyframes), {}, {}, SlackOf(placement.accuracy),
-             import.progress));
+      Refine(std::move(read.keyframes),
+             PriorsOf(read.calibrations, placement.accuracy.sigma_m), {}, {},
+             SlackOf(placement.accuracy), import.progress));
   MapData map{.description = {.gauge = import.poses.empty()
                                            ? "the model's frame, in metres"
                                            : "the frame of the given poses",
                               .sources = {import.model.string()}}};
   PILOTAGE_RETURN_IF_ERROR(
       FinishMap(refined, *origin_in_map, &placement.accuracy,
-                std::move(read.warnings), import.progress, map));
+                std::move(read.warnings), import.progress, {}, map));
   return map;
 }
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/status/status.h"
+#include "formats/calibration.h"
 #include "formats/trajectory.h"
 #include "sensors/common_error.h"
 #include "sensors/time.h"
@@ -28,6 +29,7 @@ using BuildProgress = std::function<void(const std::string&, double)>;
 
 struct BuildOptions {
   std::vector<std::string> calibration_files;
+  std::vector<std::string> mask_files;  // As ApplyMasks takes them.
   // Poses of the IMU in the map, ascending in time. Without any, odometry
   // places the keyframes.
   std::vector<StampedPose> poses;
@@ -36,6 +38,9 @@ struct BuildOptions {
   // Ties a map without poses to site coordinates, whose z axis points up.
   std::vector<SurveyedPosition> survey;
   BuildProgress progress = [](const std::string&, double) {};
+  // Hears the refined calibration of each recording, with its sigmas.
+  std::function<void(const Calibration&)> on_calibration =
+      [](const Calibration&) {};
 
   absl::Status Validate() const;
 };

@@ -6,6 +6,7 @@
 #include "cli/admin/map_text.h"
 #include "cli/output.h"
 #include "cli/settings.h"
+#include "formats/mask.h"
 #include "formats/trajectory.h"
 #include "geometry/rotation.h"
 #include "sensors/status_macros.h"
@@ -38,6 +39,10 @@ void GivenPoseFlags::AddSettingsTo(Command& command) {
   command.Option(
       "--settings", &settings,
       "A file of settings, for the odometry of a build without --poses");
+}
+
+void GivenPoseFlags::AddMasksTo(Command& command) {
+  command.Option("--mask", &masks, kMaskHelp);
 }
 
 absl::StatusOr<std::vector<StampedPose>> GivenPoseFlags::ReadPoses() const {
@@ -74,7 +79,7 @@ absl::StatusOr<BuildOptions> GivenPoseFlags::ToBuildOptions() const {
                       : "--poses needs --pose-sigma METRES,DEGREES, such as "
                         "0.01,1: a map must know its own error");
   }
-  BuildOptions options{.calibration_files = calibration};
+  BuildOptions options{.calibration_files = calibration, .mask_files = masks};
   PILOTAGE_ASSIGN_OR_RETURN(const auto accuracy, Accuracy());
   options.pose_accuracy = accuracy.value_or(PoseAccuracy());
   PILOTAGE_ASSIGN_OR_RETURN(options.settings, ReadSettingsFlag(settings));

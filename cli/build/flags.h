@@ -20,10 +20,13 @@ struct GivenPoseFlags {
   std::string sigma;
   double correlation = PoseAccuracy().common_share;
   std::vector<std::string> calibration;
+  std::vector<std::string> masks;
   std::string settings;
 
   void AddTo(Command& command);
   void AddSettingsTo(Command& command);  // For those that run odometry.
+
+  void AddMasksTo(Command& command);  // For a build or an extension.
 
   // Empty without --poses; a file without any is an error.
   absl::StatusOr<std::vector<StampedPose>> ReadPoses() const;

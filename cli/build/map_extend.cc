@@ -54,6 +54,7 @@ void AddMapExtendCommand(Command& map) {
   command.Required("MAP", &flags->map, "NAME or NAME@VERSION to start from")
       .Required("RECORDING", &flags->recordings, "EuRoC folders or bags");
   flags->given.AddTo(command);
+  flags->given.AddMasksTo(command);
   flags->given.AddSettingsTo(command);
   flags->publish.AddTo(command);
   command.Run([flags] { return RunMapExtend(*flags); });

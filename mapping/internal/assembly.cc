@@ -74,12 +74,7 @@ class MapAppender {
     }
     if (landmark < 0) {
       if (!FixesPoint(observations_.FitPoint(corners))) return;
-      // The adjusted point belongs to a corrected lens, and the map keeps the
-      // given one.
-      const std::optional<Triangulation> fit =
-          observations_.FitPoint(track.corners);
-      if (!fit) return;
-      landmark = NewLandmark(fit->point);
+      landmark = NewLandmark(track.point_in_world);
     }
     for (const CornerId id : corners) Attach(id, landmark);
   }
@@ -136,16 +131,20 @@ class MapAppender {
         static_cast<uint32_t>(keyframe.features.keypoints.size()),
         static_cast<float>(observations_.errors().detected_scale *
                            corner.sigma_rad)};
-    const std::optional<RangeFactor> range = observations_.Range(id);
-    if (range && range->Corrected(observations_.errors().range_bias) > 0) {
-      observation.inverse_range = static_cast<float>(
-          range->Corrected(observations_.errors().range_bias));
-      observation.inverse_range_sigma = static_cast<float>(range->sigma);
+    if (corner.inverse_range > 0) {
+      observation.inverse_range = static_cast<float>(corner.inverse_range);
+      observation.inverse_range_sigma =
+          static_cast<float>(corner.inverse_range_sigma);
     }
     map_.landmarks[LandmarkOf(id)].observations.push_back(observation);
     Keypoint keypoint = features.keypoints[feature];
-    keypoint.x = features.keypoints[corner.feature].x;
-    keypoint.y = features.keypoints[corner.feature].y;
+    // Where a global shutter would have seen it.
+    const Keypoint& finest = features.keypoints[corner.feature];
+    const Eigen::Vector2d pixel =
+        keyframe.camera.Project(corner.bearing_in_cam)
+            .value_or(Eigen::Vector2d(finest.x, finest.y));
+    keypoint.x = static_cast<float>(pixel.x());
+    keypoint.y = static_cast<float>(pixel.y());
     keyframe.features.keypoints.push_back(keypoint);
     const uint8_t* descriptor = DescriptorAt(features, feature);
     keyframe.features.descriptors.insert(keyframe.features.descriptors.end(),

@@ -19,19 +19,23 @@ namespace {
 // sigmas away, which a right one of six dimensions never reaches.
 constexpr double kWrongPoseSigmas = 8;
 
+constexpr RigBlock kRigBlocks[] = {kOpticsBlock, kStereoBlock, kMountBlock,
+                                   kImuScaleBlock};
+
 // A Bundle in the terms of Ceres. The bundle must outlive it.
 class CeresBundle {
  public:
-  CeresBundle(const Bundle& bundle, double outlier_sigmas)
-      : view_loss_(outlier_sigmas), problem_(BorrowingOptions()) {
+  CeresBundle(const Bundle& bundle, const AdjustOptions& options)
+      : view_loss_(options.outlier_sigmas), problem_(BorrowingOptions()) {
     states_.resize(bundle.states.size());
     for (size_t i = 0; i < states_.size(); ++i) {
       WritePoseBlock(bundle.states[i].world_from_body, states_[i].pose.data());
       states_[i].motion = bundle.states[i].motion;
+      states_[i].rig = bundle.states[i].rig == kExactRig ? bundle.rigs.size()
+                                                         : bundle.states[i].rig;
       problem_.AddParameterBlock(pose(i), 7, &manifold_);
     }
-    shared_ << 0, 0, bundle.range_bias,
-        bundle.lens_error.value_or(Vector6d::Zero());
+    AddRigs(bundle, options.refine_rigs);
     AddPoints(bundle);
     AddPoseMeasurements(bundle);
     AddImuLinks(bundle);
@@ -48,15 +52,18 @@ class CeresBundle {
                                  summary.message);
     }
     for (size_t i = 0; i < states_.size(); ++i) {
-      bundle.states[i].world_from_body = ReadPoseBlock(pose(i));
+      Matrix6d unused;
+      bundle.states[i].world_from_body = terms(i)->mount.WorldFromImu(
+          ReadPoseBlock(pose(i)), Vector6d(rig(i, kMountBlock)), &unused,
+          &unused);
       bundle.states[i].motion = states_[i].motion;
     }
     for (size_t i = 0; i < charts_.size(); ++i) {
       bundle.points[i].in_world = charts_[i].Point(coordinates_[i]);
     }
     bundle.up.in_world = TiltedUp(bundle.up.in_world, Eigen::Vector2d(tilt()));
-    bundle.range_bias = Eigen::Vector2d(range_bias());
-    if (bundle.lens_error) bundle.lens_error = Vector6d(lens_error());
+    for (size_t i = 0; i < bundle.rigs.size(); ++i)
+      bundle.rigs[i].errors = rigs_[i];
     return absl::OkStatus();
   }
 
@@ -82,6 +89,7 @@ class CeresBundle {
   struct StateBlock {
     PoseBlock pose;
     Vector9d motion;
+    size_t rig;
   };
 
   static ceres::Problem::Options BorrowingOptions() {
@@ -93,9 +101,30 @@ class CeresBundle {
 
   double* pose(size_t state) { return states_[state].pose.data(); }
   double* motion(size_t state) { return states_[state].motion.data(); }
-  double* tilt() { return shared_.data(); }
-  double* range_bias() { return tilt() + 2; }
-  double* lens_error() { return tilt() + 4; }
+  double* tilt() { return tilt_.data(); }
+  double* rig(size_t state, RigBlock block) {
+    return &rigs_[states_[state].rig][block.start];
+  }
+  const RigTerms* terms(size_t state) { return &terms_[states_[state].rig]; }
+
+  // A last one, which stays at zero, serves the states of an exact rig.
+  void AddRigs(const Bundle& bundle, bool refine) {
+    for (const Bundle::RigState& state : bundle.rigs)
+      terms_.emplace_back(state);
+    terms_.emplace_back(Bundle::RigState());
+    for (const RigTerms& one : terms_) rigs_.push_back(one.start.errors);
+    for (RigErrors& errors : rigs_) {
+      for (const RigBlock& block : kRigBlocks) {
+        problem_.AddResidualBlock(
+            new ceres::NormalPrior(
+                ceres::Matrix::Identity(block.size, block.size),
+                ceres::Vector::Zero(block.size)),
+            nullptr, &errors[block.start]);
+        if (!refine || &errors == &rigs_.back())
+          problem_.SetParameterBlockConstant(&errors[block.start]);
+      }
+    }
+  }
 
   void AddPoints(const Bundle& bundle) {
     charts_.reserve(bundle.points.size());
@@ -106,50 +135,29 @@ class CeresBundle {
           bundle.states[first.state].world_from_body * first.ray_in_body.origin,
           point.in_world);
       coordinates_.push_back(charts_.back().start);
-      for (const Bundle::View& view : point.views) AddView(bundle, point, view);
-    }
-    for (double* block : {range_bias(), lens_error()}) {
-      if (!problem_.HasParameterBlock(block)) continue;
-      const int size = problem_.ParameterBlockSize(block);
-      problem_.AddResidualBlock(
-          new ceres::NormalPrior(ceres::Matrix::Identity(size, size),
-                                 ceres::Vector::Zero(size)),
-          nullptr, block);
+      for (const Bundle::View& view : point.views) AddView(view);
     }
   }
 
-  // The lens's modes are taken at the predicted bearing. At the measured one
-  // they would scale its noise, and a lens that shrinks the image would fit
-  // best.
-  void AddView(const Bundle& bundle, const Bundle::Point& point,
-               const Bundle::View& view) {
+  void AddView(const Bundle::View& view) {
     const PointChart* chart = &charts_.back();
     double* coordinates = coordinates_.back().data();
-    const Bundle::State& state = bundle.states[view.state];
-    if (bundle.lens_error && !state.fixed) {
-      const Eigen::Vector3d predicted_in_cam =
-          state.body_from_cam.conjugate() *
-          (state.world_from_body.Inverse() * point.in_world -
-           view.ray_in_body.origin);
-      problem_.AddResidualBlock(
-          new LensRayCost(view.ray_in_body, chart,
-                          state.body_from_cam.toRotationMatrix() *
-                              LensErrorModes(predicted_in_cam.normalized())),
-          &view_loss_, pose(view.state), coordinates, lens_error());
-    } else {
-      problem_.AddResidualBlock(new RayCost(view.ray_in_body, chart),
-                                &view_loss_, pose(view.state), coordinates);
-    }
+    double* optics = rig(view.state, kOpticsBlock);
+    problem_.AddResidualBlock(new RayCost(&view, chart, terms(view.state)),
+                              &view_loss_, pose(view.state), coordinates,
+                              optics);
     if (!view.range) return;
-    problem_.AddResidualBlock(new RangeCost(&*view.range, chart), &view_loss_,
-                              pose(view.state), coordinates, range_bias());
+    problem_.AddResidualBlock(new RangeCost(&view, chart, terms(view.state)),
+                              &view_loss_, pose(view.state), coordinates,
+                              optics, rig(view.state, kStereoBlock));
   }
 
   void AddPoseMeasurements(const Bundle& bundle) {
     for (const Bundle::Prior& prior : bundle.priors) {
-      problem_.AddResidualBlock(new PoseCost(&prior.factor),
+      problem_.AddResidualBlock(new PoseCost(&prior.factor, terms(prior.state)),
                                 prior.may_be_wrong ? &pose_loss_ : nullptr,
-                                pose(prior.state));
+                                pose(prior.state),
+                                rig(prior.state, kMountBlock));
     }
     for (const Bundle::PoseLink& link : bundle.pose_links) {
       problem_.AddResidualBlock(new RelativePoseCost(&link.factor),
@@ -169,25 +177,35 @@ class CeresBundle {
             new ceres::NormalPrior(weight, Vector9d::Zero()), nullptr,
             motion(link.start));
       }
-      problem_.AddResidualBlock(new ImuCost(&link.factor, bundle.up.in_world),
-                                nullptr, pose(link.start), motion(link.start),
-                                pose(link.end), motion(link.end), tilt());
+      problem_.AddResidualBlock(
+          new ImuCost(&link.factor, bundle.up.in_world, terms(link.end)),
+          nullptr, pose(link.start), motion(link.start), pose(link.end),
+          motion(link.end), tilt(), rig(link.end, kMountBlock),
+          rig(link.end, kImuScaleBlock));
     }
     if (bundle.up.known && !bundle.imu_links.empty()) {
       problem_.SetParameterBlockConstant(tilt());
     }
   }
 
-  // The poses, then whichever other states the problem has.
+  std::vector<double*> RigBlocks() {
+    std::vector<double*> blocks;
+    for (RigErrors& errors : rigs_) {
+      for (const RigBlock& block : kRigBlocks)
+        blocks.push_back(&errors[block.start]);
+    }
+    return blocks;
+  }
+
+  // The poses, the rigs, then whichever other states the problem has.
   std::vector<double*> StateBlocks() {
     std::vector<double*> blocks;
     for (size_t i = 0; i < states_.size(); ++i) blocks.push_back(pose(i));
+    for (double* block : RigBlocks()) blocks.push_back(block);
     for (size_t i = 0; i < states_.size(); ++i) {
       if (problem_.HasParameterBlock(motion(i))) blocks.push_back(motion(i));
     }
-    for (double* block : {tilt(), range_bias(), lens_error()}) {
-      if (problem_.HasParameterBlock(block)) blocks.push_back(block);
-    }
+    if (problem_.HasParameterBlock(tilt())) blocks.push_back(tilt());
     return blocks;
   }
 
@@ -208,12 +226,9 @@ class CeresBundle {
       ordering->AddElementToGroup(point.data(), 0);
     }
     for (double* block : StateBlocks()) {
-      ordering->AddElementToGroup(block, block == tilt() ||
-                                                 block == range_bias() ||
-                                                 block == lens_error()
-                                             ? 2
-                                             : 1);
+      ordering->AddElementToGroup(block, block == tilt() ? 3 : 1);
     }
+    for (double* block : RigBlocks()) ordering->AddElementToGroup(block, 2);
     options.linear_solver_ordering = std::move(ordering);
     return options;
   }
@@ -221,7 +236,9 @@ class CeresBundle {
   std::vector<StateBlock> states_;
   std::vector<PointChart> charts_;
   std::vector<Eigen::Vector3d> coordinates_;
-  Eigen::Matrix<double, 10, 1> shared_;  // Tilt, range bias and lens error.
+  std::vector<RigTerms> terms_;
+  std::vector<RigErrors> rigs_;
+  Eigen::Vector2d tilt_ = Eigen::Vector2d::Zero();
   PerturbManifold manifold_;
   ceres::CauchyLoss view_loss_;
   ceres::CauchyLoss pose_loss_{kWrongPoseSigmas};
@@ -253,8 +270,7 @@ Eigen::SparseMatrix<double> PointWhitening(
 }  // namespace
 
 absl::Status Adjust(const AdjustOptions& options, Bundle& bundle) {
-  return CeresBundle(bundle, options.outlier_sigmas)
-      .Solve(options.max_iterations, bundle);
+  return CeresBundle(bundle, options).Solve(options.max_iterations, bundle);
 }
 
 // The Schur complement S^T S - (P^T S)^T (P^T P)^-1 (P^T S) of J = [S P].
@@ -263,8 +279,7 @@ Eigen::SparseMatrix<double> StateInformation(const Bundle& bundle) {
   const auto overlap = [](const Sparse& a, const Sparse& b) -> Sparse {
     return Sparse(a.transpose()) * b;
   };
-  Sparse states =
-      CeresBundle(bundle, AdjustOptions().outlier_sigmas).Jacobian();
+  Sparse states = CeresBundle(bundle, {}).Jacobian();
   const Sparse points = states.rightCols(3 * std::ssize(bundle.points));
   states.conservativeResize(states.rows(), states.cols() - points.cols());
   const Sparse lost =

@@ -15,11 +15,16 @@ constexpr int kExtractedFeatures = 2 * kKeyframeFeatures;
 // Features closer than this many sigmas of the coarser one are one corner.
 constexpr double kTwinSigmas = 2.5;
 
-// On each ray. Aligning patches is better than this, but rigs are not.
-constexpr double kStereoSigmaPx = 0.2;
-
 Eigen::Vector2d PixelOf(const Keypoint& keypoint) {
   return {keypoint.x, keypoint.y};
+}
+
+void SetRange(const Rig& rig, KeyframeCorner& corner) {
+  if (!corner.stereo_pixels) return;
+  const StereoRange range =
+      MeasureStereoRange(rig, *corner.stereo_pixels).value_or(StereoRange());
+  corner.inverse_range = range.inverse_range;
+  corner.inverse_range_sigma = range.sigma;
 }
 
 void MeasureRanges(const Rig& rig, std::span<const Image> images,
@@ -29,27 +34,25 @@ void MeasureRanges(const Rig& rig, std::span<const Image> images,
     keypoints.push_back(keyframe.features.keypoints[corner.feature]);
   }
   const auto pixels = MatchStereo(rig, images[0], images[1], keypoints);
-  const Pose first_from_second =
-      rig.cameras[0].imu_from_cam.Inverse() * rig.cameras[1].imu_from_cam;
-  const double sigma_rad =
-      kStereoSigmaPx * rig.cameras[0].model.RadiansPerPixel();
   for (size_t i = 0; i < pixels.size(); ++i) {
     if (!pixels[i]) continue;
-    const auto bearing = rig.cameras[1].model.Unproject(*pixels[i]);
-    if (!bearing) continue;
-    KeyframeCorner& corner = keyframe.corners[i];
-    const Ray rays[] = {
-        {Eigen::Vector3d::Zero(), corner.bearing_in_cam, sigma_rad},
-        {first_from_second.translation, first_from_second.rotation * *bearing,
-         sigma_rad}};
-    if (const auto point = Triangulate(rays)) {
-      corner.inverse_range = point->inverse_range;
-      corner.inverse_range_sigma = point->inverse_range_sigma;
-    }
+    keyframe.corners[i].stereo_pixels = {PixelOf(keypoints[i]), *pixels[i]};
+    SetRange(rig, keyframe.corners[i]);
   }
 }
 
 }  // namespace
+
+CameraRates DraftKeyframe::Rates() const {
+  if (!turn_rate) return {};
+  const Eigen::Vector3d velocity_in_body =
+      state.world_from_body.rotation.conjugate() * state.motion.head<3>();
+  const Eigen::Quaterniond cam_from_body =
+      camera.imu_from_cam.rotation.conjugate();
+  return {cam_from_body * (velocity_in_body +
+                           turn_rate->cross(camera.imu_from_cam.translation)),
+          cam_from_body * *turn_rate};
+}
 
 DraftKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images) {
   DraftKeyframe keyframe{.camera = rig.cameras[0], .image = images[0]};
@@ -89,6 +92,22 @@ void FindCorners(DraftKeyframe& keyframe) {
           {feature, *bearing, sigma_px * camera.RadiansPerPixel()});
     }
     keyframe.corner_of_feature[feature] = corner;
+  }
+}
+
+void Recalibrate(const Rig& rig, std::span<const double> inverse_ranges,
+                 DraftKeyframe& keyframe) {
+  keyframe.camera = rig.cameras[0];
+  const CameraRates rates = keyframe.Rates();
+  for (size_t i = 0; i < keyframe.corners.size(); ++i) {
+    KeyframeCorner& corner = keyframe.corners[i];
+    SetRange(rig, corner);
+    corner.bearing_in_cam =
+        BearingAtStamp(
+            keyframe.camera, rates,
+            PixelOf(keyframe.features.keypoints[corner.feature]),
+            inverse_ranges[i] > 0 ? inverse_ranges[i] : corner.inverse_range)
+            .value_or(corner.bearing_in_cam);
   }
 }
 

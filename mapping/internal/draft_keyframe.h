@@ -11,6 +11,7 @@
 
 #include "geometry/pose.h"
 #include "mapping/internal/bundle.h"
+#include "mapping/internal/rig_models.h"
 #include "sensors/frame.h"
 #include "sensors/rig.h"
 
@@ -20,11 +21,12 @@ namespace pilotage {
 // and angles, but it is measured once.
 struct KeyframeCorner {
   int feature = 0;  // The finest of its features, which gives its pixel.
-  Eigen::Vector3d bearing_in_cam;
+  Eigen::Vector3d bearing_in_cam;  // At the frame's stamp.
   double sigma_rad = 0;            // As detected; see Observations.
   double aligned_sigma_rad = 0;    // 0 until AlignTracks has found it.
   double inverse_range = 0;        // From stereo.
   double inverse_range_sigma = 0;  // 0 without stereo.
+  std::optional<StereoPixels> stereo_pixels;
 };
 
 struct DraftKeyframe {
@@ -34,7 +36,9 @@ struct DraftKeyframe {
   std::string image_name;
   RigCamera camera;
   Bundle::State state;  // The body is the IMU.
-  Image image;          // Of the first camera; empty in a fixed keyframe.
+  // In the body, without the bias. Without it, the rolling shutter is ignored.
+  std::optional<Eigen::Vector3d> turn_rate;
+  Image image;  // Of the first camera; empty in a fixed keyframe.
   Features features;
   std::vector<KeyframeCorner> corners;
   std::vector<int> corner_of_feature;  // -1 where the lens has no ray.
@@ -50,6 +54,8 @@ struct DraftKeyframe {
   std::optional<RelativePoseFactor> odometry_link;
 
   int64_t stamp_ns() const { return time_ns + stamp_shift_ns; }
+
+  CameraRates Rates() const;
 
   Pose WorldFromCam() const {
     return state.world_from_body * camera.imu_from_cam;
@@ -77,5 +83,10 @@ DraftKeyframe DescribeKeyframe(const Rig& rig, std::span<const Image> images);
 
 // Groups the keyframe's features into corners.
 void FindCorners(DraftKeyframe& keyframe);
+
+// Derives the corners' bearings and ranges from their pixels again, with
+// another calibration. `inverse_ranges` are those of the corners' points, or 0.
+void Recalibrate(const Rig& rig, std::span<const double> inverse_ranges,
+                 DraftKeyframe& keyframe);
 
 }  // namespace pilotage

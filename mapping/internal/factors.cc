@@ -11,12 +11,6 @@ namespace {
 
 constexpr double kFarthestPointM = 1000;
 
-// One pixel in a focal length of 500.
-constexpr double kLensRelativeSigma = 0.002;
-
-// Half a millimetre in a baseline of ten centimetres.
-constexpr double kBaselineRelativeSigma = 0.005;
-
 // PoseDifference(Perturb(pose, step), measured) = error + this * step.
 Matrix6d DifferenceJacobian(const Vector6d& error) {
   Matrix6d jacobian = Matrix6d::Identity();
@@ -74,31 +68,12 @@ Eigen::Vector2d RayFactor::Evaluate(
   return residual;
 }
 
-// Focal length, two orders of radial distortion, aspect, and decentring.
-Eigen::Matrix<double, 3, 6> LensErrorModes(
-    const Eigen::Vector3d& bearing_in_cam) {
-  const Eigen::Vector3d outward(bearing_in_cam.x(), bearing_in_cam.y(), 0);
-  const double edge = 2 * outward.squaredNorm();  // 1 at 45 degrees.
-  Eigen::Matrix<double, 3, 6> modes;
-  modes << outward, edge * outward, edge * edge * outward,
-      Eigen::Vector3d(outward.x(), -outward.y(), 0) / 3,
-      edge / 3 * Eigen::Vector3d::UnitX(), edge / 3 * Eigen::Vector3d::UnitY();
-  return kLensRelativeSigma * modes;
-}
-
-double RangeFactor::Corrected(const Eigen::Vector2d& bias) const {
-  return (inverse_range - sigma * bias.x()) /
-         (1 + kBaselineRelativeSigma * bias.y());
-}
-
 // With c the origin in the world, h = axes (a, b, 1) + rho (origin - c) is rho
 // times the way from c to the point, and the inverse range is rho / |h|.
-// The bias acts on that prediction: acting on the measurement, it would shrink
-// the noise too, and so pay for a scene that is too large.
 double RangeFactor::Evaluate(
     const Pose& world_from_body, const PointChart& chart,
-    const Eigen::Vector3d& coordinates, const Eigen::Vector2d& bias,
-    Eigen::Matrix<double, 1, 11>* d_residual_d_states) const {
+    const Eigen::Vector3d& coordinates,
+    Eigen::Matrix<double, 1, 9>* d_residual_d_states) const {
   const double rho = coordinates.z();
   const Eigen::Vector3d arm = world_from_body.rotation * origin_in_body;
   const Eigen::Vector3d baseline =
@@ -106,15 +81,33 @@ double RangeFactor::Evaluate(
   const Eigen::Vector3d h =
       chart.axes * coordinates.head<2>().homogeneous() + rho * baseline;
   const double scale = 1 / h.norm();
-  const double gain = 1 + kBaselineRelativeSigma * bias.y();
   const Eigen::RowVector3d d_range_d_h =
-      -gain * rho * scale * scale * scale * h.transpose();
+      -rho * scale * scale * scale * h.transpose();
   *d_residual_d_states << -rho * d_range_d_h, rho * d_range_d_h * Skew(arm),
-      d_range_d_h * chart.axes.leftCols<2>(),
-      gain * scale + d_range_d_h.dot(baseline), sigma,
-      rho * scale * kBaselineRelativeSigma;
+      d_range_d_h * chart.axes.leftCols<2>(), scale + d_range_d_h.dot(baseline);
   *d_residual_d_states /= sigma;
-  return (gain * rho * scale - inverse_range) / sigma + bias.x();
+  return (rho * scale - inverse_range) / sigma;
+}
+
+ImuMount::ImuMount(const Vector6d& root, const Vector6d& start)
+    : root_(root), body_from_nominal_(NominalFromImu(root, start).Inverse()) {}
+
+Pose ImuMount::NominalFromImu(const Vector6d& root, const Vector6d& errors) {
+  return Perturb({}, root.cwiseProduct(errors));
+}
+
+Pose ImuMount::WorldFromImu(const Pose& world_from_body, const Vector6d& errors,
+                            Matrix6d* d_imu_d_body,
+                            Matrix6d* d_imu_d_errors) const {
+  const Pose world_from_nominal = world_from_body * body_from_nominal_;
+  Pose world_from_imu = world_from_nominal * NominalFromImu(root_, errors);
+  *d_imu_d_body =
+      ShiftError(world_from_imu.translation - world_from_body.translation);
+  *d_imu_d_errors = RotateError(world_from_nominal.rotation);
+  d_imu_d_errors->bottomRightCorner<3, 3>() *=
+      LeftJacobian(root_.cwiseProduct(errors).tail<3>());
+  *d_imu_d_errors *= root_.asDiagonal();
+  return world_from_imu;
 }
 
 Vector6d PoseFactor::Evaluate(const Pose& world_from_body,
@@ -157,18 +150,23 @@ ImuFactor::ImuFactor(const Preintegration& sum)
     : sum_(sum), weight_(Whitening(sum.covariance)) {}
 
 // With T the duration, g gravity, and (Dp, DR, Dv) the sum corrected to first
-// order for the start's bias:
+// order for the start's bias and for the scale S:
 //   r_p = R_0^T (p_1 - p_0 - v_0 T - g T^2 / 2) - Dp
 //   r_r = Log(R_0^T R_1 DR^T)
 //   r_v = R_0^T (v_1 - v_0 - g T) - Dv
 //   r_b = b_1 - b_0
+// Each is then multiplied by I - S, since the noise is that of the raw
+// readings. Without that, a smaller scale would shrink the noise, and so fit
+// best.
 Eigen::Matrix<double, 15, 1> ImuFactor::Evaluate(
     const Pose& world_from_start, const Vector9d& start_motion,
     const Pose& world_from_end, const Vector9d& end_motion,
-    const Eigen::Vector3d& up_in_world, Jacobian* d_residual_d_states) const {
+    const Eigen::Vector3d& up_in_world, const ImuScale& scale,
+    Jacobian* d_residual_d_states) const {
   const double time = sum_.duration_s;
   const Vector9d correction =
-      sum_.d_motion_d_bias * (start_motion.tail<6>() - sum_.bias);
+      sum_.d_motion_d_bias * (start_motion.tail<6>() - sum_.bias) +
+      sum_.d_motion_d_scale.lazyProduct(scale);
   const Pose measured = Perturb(sum_.start_from_end, correction.head<6>());
   const Eigen::Matrix3d start_from_world =
       world_from_start.rotation.conjugate().toRotationMatrix();
@@ -203,12 +201,27 @@ Eigen::Matrix<double, 15, 1> ImuFactor::Evaluate(
   set(6, 6, -start_from_world);
   set(6, 21, start_from_world);
   set(6, 30, kGravity * time * start_from_world);
-  jacobian.block<9, 6>(0, 9) = -sum_.d_motion_d_bias;
-  jacobian.block<3, 6>(3, 9) = -InverseLeftJacobian(-turn) *
-                               LeftJacobian(correction.segment<3>(3)) *
-                               sum_.d_motion_d_bias.middleRows<3>(3);
+  Eigen::Matrix<double, 9, 9> d_error_d_sum =
+      -Eigen::Matrix<double, 9, 9>::Identity();
+  d_error_d_sum.block<3, 3>(3, 3) =
+      -InverseLeftJacobian(-turn) * LeftJacobian(correction.segment<3>(3));
+  jacobian.block<9, 6>(0, 9) = d_error_d_sum.lazyProduct(sum_.d_motion_d_bias);
+  jacobian.topRightCorner<9, kImuScaleSize>() =
+      d_error_d_sum.lazyProduct(sum_.d_motion_d_scale);
   jacobian.block<6, 6>(9, 9) = -Matrix6d::Identity();
   jacobian.block<6, 6>(9, 24) = Matrix6d::Identity();
+  for (int row = 0; row < 15; row += 3) {
+    const bool of_gyro = row == 3 || row == 9;
+    const Eigen::Matrix3d undo =
+        Eigen::Matrix3d::Identity() -
+        (of_gyro ? GyroScaleOf(scale) : AccelScaleOf(scale));
+    const Eigen::Vector3d part = error.segment<3>(row);
+    jacobian.middleRows<3>(row) =
+        undo.lazyProduct(jacobian.middleRows<3>(row)).eval();
+    jacobian.middleRows<3>(row).rightCols<kImuScaleSize>() -=
+        ImuScaleJacobian(part, part).middleRows<3>(of_gyro ? 0 : 3);
+    error.segment<3>(row) = undo * part;
+  }
   *d_residual_d_states = weight_.lazyProduct(jacobian);
   return weight_.lazyProduct(error);
 }

@@ -46,27 +46,36 @@ class RayFactor {
   Eigen::Matrix<double, 2, 3> across_;
 };
 
-// The ways in which a calibrated lens is still wrong: how each of six standard
-// normal numbers moves a bearing. They are the same for all views, so no number
-// of views averages them away.
-Eigen::Matrix<double, 3, 6> LensErrorModes(
-    const Eigen::Vector3d& bearing_in_cam);
-
 // A stereo pair's measurement of 1 / distance, from `origin_in_body` to a
-// point. An error of calibration is the same in all of them, so they share
-// `bias`: an offset and a scale error, each with a standard normal prior.
+// point.
 struct RangeFactor {
   Eigen::Vector3d origin_in_body;
   double inverse_range = 0;
   double sigma = 0;
 
-  double Corrected(const Eigen::Vector2d& bias) const;
-
-  // Columns: pose, point coordinates, bias.
+  // Columns: pose, point coordinates.
   double Evaluate(const Pose& world_from_body, const PointChart& chart,
                   const Eigen::Vector3d& coordinates,
-                  const Eigen::Vector2d& bias,
-                  Eigen::Matrix<double, 1, 11>* d_residual_d_states) const;
+                  Eigen::Matrix<double, 1, 9>* d_residual_d_states) const;
+};
+
+// While the extrinsics are refined, the body stays rigid with the cameras, so
+// that no view depends on them. The IMU, which was the body, moves against it.
+class ImuMount {
+ public:
+  // `root` takes errors to metres and radians, and `start` are those that the
+  // body has had taken out already.
+  ImuMount(const Vector6d& root, const Vector6d& start);
+
+  // The IMU's true pose in the frame that the given calibration takes for it.
+  static Pose NominalFromImu(const Vector6d& root, const Vector6d& errors);
+
+  Pose WorldFromImu(const Pose& world_from_body, const Vector6d& errors,
+                    Matrix6d* d_imu_d_body, Matrix6d* d_imu_d_errors) const;
+
+ private:
+  Vector6d root_;
+  Pose body_from_nominal_;
 };
 
 // A measured pose of something fixed to a body. Rows of `weight` that are zero
@@ -75,7 +84,6 @@ struct PoseFactor {
   Pose world_from_mark;
   Pose body_from_mark;
   Matrix6d weight = Matrix6d::Zero();
-
   Vector6d Evaluate(const Pose& world_from_body,
                     Matrix6d* d_residual_d_pose) const;
 };
@@ -97,8 +105,8 @@ Eigen::Vector3d TiltedUp(const Eigen::Vector3d& up, const Eigen::Vector2d& tilt,
 // Preintegrated IMU samples between two states.
 class ImuFactor {
  public:
-  // Columns: start pose, start motion, end pose, end motion, up.
-  using Jacobian = Eigen::Matrix<double, 15, 33>;
+  // Columns: start pose, start motion, end pose, end motion, up, scale.
+  using Jacobian = Eigen::Matrix<double, 15, 33 + kImuScaleSize>;
 
   explicit ImuFactor(const Preintegration& sum);
 
@@ -107,6 +115,7 @@ class ImuFactor {
                                         const Pose& world_from_end,
                                         const Vector9d& end_motion,
                                         const Eigen::Vector3d& up_in_world,
+                                        const ImuScale& scale,
                                         Jacobian* d_residual_d_states) const;
 
  private:

@@ -42,6 +42,20 @@ void ReviewGivenPoses(const PoseAccuracy& given, DraftKeyframes keyframes,
            moved_m, moved_rad / kRadiansPerDegree)});
 }
 
+void ReviewRigs(const Refinement& refined, std::vector<Warning>& warnings) {
+  for (size_t i = 0; i < refined.rigs.size(); ++i) {
+    const std::string misfit =
+        refined.rigs[i].Misfit(refined.bundle.rigs[i].errors);
+    if (misfit.empty()) continue;
+    warnings.push_back(
+        {"calibration_misfit",
+         misfit +
+             ", and the map may keep a part of that error; calibrate again, or "
+             "build again with the calibration.yaml that --out gives"});
+    return;
+  }
+}
+
 }  // namespace
 
 PoseSlack SlackOf(const PoseAccuracy& given) {
@@ -52,8 +66,10 @@ PoseSlack SlackOf(const PoseAccuracy& given) {
 absl::Status FinishMap(const Refinement& refined,
                        const Eigen::Vector3d& origin_in_map,
                        const PoseAccuracy* given, std::vector<Warning> warnings,
-                       const BuildProgress& progress, MapData& map) {
+                       const BuildProgress& progress,
+                       std::span<Calibration> calibrations, MapData& map) {
   if (given != nullptr) ReviewGivenPoses(*given, refined.keyframes, warnings);
+  ReviewRigs(refined, warnings);
   progress("measuring uncertainty", 0.9);
   const std::vector<bool> stored =
       ChooseStoredKeyframes(refined.keyframes, refined.tracks);
@@ -66,8 +82,15 @@ absl::Status FinishMap(const Refinement& refined,
         "calibration and any poses must be theirs",
         map.keyframes.size(), map.landmarks.size()));
   }
-  PILOTAGE_RETURN_IF_ERROR(
-      AssignUncertainty(refined.bundle, stored, given, map));
+  if (!refined.bundle.states.empty()) {
+    PILOTAGE_ASSIGN_OR_RETURN(const PoseErrors errors,
+                              PoseErrors::Of(refined.bundle));
+    AssignUncertainty(refined.bundle, errors, stored, given, map);
+    for (int i = 0; i < std::ssize(calibrations); ++i) {
+      calibrations[i].rig = refined.rigs[i].Corrected(
+          refined.bundle.rigs[i].errors, errors.RigCovariance(i));
+    }
+  }
 
   map.description.quality.warnings.clear();
   for (const Warning& warning : warnings) {

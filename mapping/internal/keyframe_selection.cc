@@ -92,6 +92,11 @@ double MeasureStep(const DraftKeyframe& previous,
   if (baseline_m < previous.step_m / 2) return previous.step_m;
   std::vector<double> parallaxes;
   for (const CornerMatch& match : MatchUnguided(previous, keyframe)) {
+    // What is fixed in the image would pass for a distant world.
+    if ((previous.corners[match.first].bearing_in_cam -
+         keyframe.corners[match.second].bearing_in_cam)
+            .norm() < previous.corners[match.first].sigma_rad)
+      continue;
     parallaxes.push_back(
         (previous.corners[match.first].bearing_in_cam -
          relative.rotation * keyframe.corners[match.second].bearing_in_cam)

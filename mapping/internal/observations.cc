@@ -52,10 +52,9 @@ bool Observations::Fits(CornerId id, const Eigen::Vector3d& point_in_world,
     return false;
   }
   const std::optional<RangeFactor> range = Range(id);
-  return !range ||
-         std::abs(range->Corrected(errors_.range_bias) - 1 / range_m) <
-             kCornerGateSigmas *
-                 (range->sigma + slack.metres / (range_m * range_m));
+  return !range || std::abs(range->inverse_range - 1 / range_m) <
+                       kCornerGateSigmas *
+                           (range->sigma + slack.metres / (range_m * range_m));
 }
 
 // A range counts as the ray of a camera one metre to the side.
@@ -71,7 +70,7 @@ std::optional<Triangulation> Observations::FitPoint(
         {world_from_cam.translation, direction, BearingSigma(id, slack)});
     const std::optional<RangeFactor> range = Range(id);
     if (!range) continue;
-    const double rho = range->Corrected(errors_.range_bias);
+    const double rho = range->inverse_range;
     const Eigen::Vector3d side = TangentBasis(direction).row(0);
     rays.push_back(
         {world_from_cam.translation + side,

@@ -20,11 +20,10 @@ struct PoseSlack {
   double BearingSigma(const DraftKeyframe& keyframe) const;
 };
 
+// The scatter of the corners about their points, over that expected of them.
 struct ObservationErrors {
-  // The scatter of the corners about their points, over that expected of them.
   double detected_scale = 1;
   double aligned_scale = 0.5;
-  Eigen::Vector2d range_bias = Eigen::Vector2d::Zero();  // See RangeFactor.
 };
 
 // A view of the keyframes, which must outlive it.

@@ -141,6 +141,7 @@ class KeyframeOdometry {
     keyframe.stamp_shift_ns = answered.stamp_shift_ns;
     keyframe.image_name = answered.image_name;
     keyframe.run = static_cast<int>(runs_.size());
+    keyframe.state.rig = 0;
     keyframe.state.world_from_body = motion.local_from_imu.pose;
     keyframe.state.motion << motion.velocity_in_local, motion.gyro_bias,
         motion.accel_bias;
@@ -199,8 +200,9 @@ absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
   const auto take = [&](Measurement measurement, int64_t steady_ns) {
     if (auto* sample = std::get_if<ImuSample>(&measurement)) {
       sample->time_ns = steady_ns;
-      if (sample->gyro.allFinite() && sample->accel.allFinite())
-        samples.push_back(*sample);
+      if (sample->gyro.allFinite() && sample->accel.allFinite()) {
+        samples.push_back(rig.imu_intrinsics.Correct(*sample));
+      }
       return odometry.AddImu(*sample);
     }
     auto& recorded = std::get<RecordedFrame>(measurement);
@@ -212,12 +214,13 @@ absl::StatusOr<RecordedKeyframes> ReadOdometryKeyframes(
         std::exchange(frame.time_ns, steady_ns) - steady_ns;
     return odometry.AddFrame(std::move(frame), std::move(image_name), shift_ns);
   };
-  RecordedKeyframes read;
+  RecordedKeyframes read{.calibrations = {recording->calibration()}};
   PILOTAGE_ASSIGN_OR_RETURN(read.warnings,
                             ReadForMapping(*recording, options, take));
   const std::vector<SurveyedPosition> survey =
       SteadySurvey(options.survey, spans, origin_in_map);
   for (OdometryRun& run : odometry.Flush()) {
+    read.calibrations[0].rig.time_offset_ns = ToNanoseconds(run.clock_offset_s);
     for (DraftKeyframe& keyframe :
          LinkRun(std::move(run), rig, samples, survey)) {
       read.keyframes.push_back(std::move(keyframe));

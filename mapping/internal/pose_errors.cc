@@ -10,6 +10,56 @@ constexpr int kExactModes = 48;
 // Each variance of what the exact modes leave is then known to 10%.
 constexpr int kErrorSamples = 208;
 
+using OpticsGain = Eigen::Matrix<double, 6, kOpticsBlock.size>;
+
+// For each state, the K that minimizes |J_pose K - J_optics| over its views.
+std::vector<OpticsGain> PosesLikeOptics(const Bundle& bundle) {
+  // A sigma of a metre and a radian keeps a state without views solvable.
+  std::vector<Matrix6d> information(bundle.states.size(), Matrix6d::Identity());
+  std::vector<OpticsGain> gains(bundle.states.size(), OpticsGain::Zero());
+  for (const Bundle::Point& point : bundle.points) {
+    for (const Bundle::View& view : point.views) {
+      const Pose& world_from_body = bundle.states[view.state].world_from_body;
+      const PointChart chart(world_from_body * view.ray_in_body.origin,
+                             point.in_world);
+      Eigen::Matrix<double, 2, 6> d_pose;
+      Eigen::Matrix<double, 2, 3> d_point;
+      RayFactor(view.ray_in_body)
+          .Evaluate(world_from_body, chart, chart.start, &d_pose, &d_point);
+      information[view.state] += d_pose.transpose().lazyProduct(d_pose);
+      gains[view.state] += d_pose.transpose().lazyProduct(view.d_ray_d_optics);
+    }
+  }
+  for (size_t i = 0; i < gains.size(); ++i) {
+    const Matrix6d root = Whitening(information[i]);
+    gains[i] =
+        root.transpose().lazyProduct(root).eval().lazyProduct(gains[i]).eval();
+  }
+  return gains;
+}
+
+Eigen::SparseMatrix<double, Eigen::RowMajor> PosesFromFree(
+    const Bundle& bundle, const std::vector<int>& free_row,
+    Eigen::Index free_rows) {
+  const auto pose_rows = static_cast<int>(6 * bundle.states.size());
+  const std::vector<OpticsGain> gains = PosesLikeOptics(bundle);
+  std::vector<Eigen::Triplet<double>> entries;
+  for (int row = 0; row < pose_rows; ++row) {
+    if (free_row[row] < 0) continue;
+    entries.emplace_back(row, free_row[row], 1);
+    const int rig = bundle.states[row / 6].rig;
+    for (int i = 0; rig != kExactRig && i < kOpticsBlock.size; ++i) {
+      entries.emplace_back(
+          row,
+          free_row[pose_rows + rig * kRigErrorSize + kOpticsBlock.start + i],
+          gains[row / 6](row % 6, i));
+    }
+  }
+  Eigen::SparseMatrix<double, Eigen::RowMajor> matrix(pose_rows, free_rows);
+  matrix.setFromTriplets(entries.begin(), entries.end());
+  return matrix;
+}
+
 }  // namespace
 
 absl::StatusOr<PoseErrors> PoseErrors::Of(const Bundle& bundle) {
@@ -45,6 +95,7 @@ absl::StatusOr<PoseErrors> PoseErrors::Of(const Bundle& bundle) {
   for (int& row : errors.lower_row_) {
     if (row >= 0) row = cholesky.permutationP().indices()[row];
   }
+  errors.poses_from_free_ = PosesFromFree(bundle, errors.lower_row_, free_rows);
   return errors;
 }
 
@@ -91,6 +142,16 @@ RowMatrix PoseErrors::Follow(const RowMatrix& errors) const {
   return followed;
 }
 
+Eigen::MatrixXd PoseErrors::RigCovariance(int rig) const {
+  RowMatrix white = RowMatrix::Zero(lower_.rows(), kRigErrorSize);
+  for (int i = 0; i < kRigErrorSize; ++i) {
+    white(lower_row_[pose_rows_ + Eigen::Index{rig} * kRigErrorSize + i], i) =
+        1;
+  }
+  SolveLower(white);
+  return white.transpose() * white;
+}
+
 // Eigen solves one column at a time; whole rows are several times faster.
 RowMatrix PoseErrors::Colour(RowMatrix white) const {
   for (Eigen::Index column = lower_.cols() - 1; column >= 0; --column) {
@@ -101,18 +162,11 @@ RowMatrix PoseErrors::Colour(RowMatrix white) const {
     }
     white.row(column) /= diagonal;
   }
-  RowMatrix poses = RowMatrix::Zero(pose_rows_, white.cols());
-  for (Eigen::Index row = 0; row < pose_rows_; ++row) {
-    if (lower_row_[row] >= 0) poses.row(row) = white.row(lower_row_[row]);
-  }
-  return poses;
+  return poses_from_free_ * white;
 }
 
 RowMatrix PoseErrors::ColourTransposed(const RowMatrix& poses) const {
-  RowMatrix white = RowMatrix::Zero(lower_.rows(), poses.cols());
-  for (Eigen::Index row = 0; row < pose_rows_; ++row) {
-    if (lower_row_[row] >= 0) white.row(lower_row_[row]) = poses.row(row);
-  }
+  RowMatrix white = poses_from_free_.transpose() * poses;
   SolveLower(white);
   return white;
 }

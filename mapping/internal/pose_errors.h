@@ -13,6 +13,10 @@ namespace pilotage {
 
 // Matrices here have six rows for each state of the bundle, in the convention
 // of Perturb.
+//
+// A map states no error for a lens. So a pose's error here includes the change
+// of pose that best mimics the error of its lens: a principal point that is
+// off, for one, is a turn. That error is common to all keyframes of the rig.
 class PoseErrors {
  public:
   // Fails when the measurements leave a pose free.
@@ -28,8 +32,11 @@ class PoseErrors {
   // follow them.
   RowMatrix Follow(const RowMatrix& errors) const;
 
+  // Of the RigErrors of one of the bundle's rigs.
+  Eigen::MatrixXd RigCovariance(int rig) const;
+
  private:
-  // With H = L L^T the information of the free states and P the choice of their
+  // With H = L L^T the information of the free states and P their effect on the
   // poses, these multiply by P L^-T and by its transpose.
   RowMatrix Colour(RowMatrix white) const;
   RowMatrix ColourTransposed(const RowMatrix& poses) const;
@@ -37,6 +44,7 @@ class PoseErrors {
 
   Eigen::SparseMatrix<double> information_;
   Eigen::SparseMatrix<double> lower_;
+  Eigen::SparseMatrix<double, Eigen::RowMajor> poses_from_free_;
   // For each row of information_, its row in lower_; -1 for a fixed pose.
   std::vector<int> lower_row_;
   Eigen::Index pose_rows_ = 0;

@@ -21,6 +21,22 @@ void MoveState(const Pose& new_from_old, Bundle::State& state) {
   state.motion.head<3>() = new_from_old.rotation * state.motion.head<3>();
 }
 
+// About the world's origin.
+void ScalePath(double factor, std::span<DraftKeyframe> keyframes) {
+  for (DraftKeyframe& keyframe : keyframes) {
+    keyframe.state.world_from_body.translation *= factor;
+    keyframe.state.motion.head<3>() *= factor;
+    keyframe.step_m *= factor;
+    keyframe.path_m *= factor;
+    if (keyframe.odometry_link) {
+      keyframe.odometry_link->first_from_second.translation *= factor;
+    }
+    for (PoseFactor& prior : keyframe.priors) {
+      prior.body_from_mark.translation *= factor;
+    }
+  }
+}
+
 Bundle::PoseLink LoopLink(DraftKeyframes keyframes, const Loop& loop) {
   const double sigma_m = kLoopSigmaSteps * keyframes[loop.newer].step_m;
   return {loop.older,
@@ -66,10 +82,12 @@ absl::Status PoseGraph::CloseLoops() {
 }
 
 absl::Status PoseGraph::MeetSurvey() {
-  PILOTAGE_ASSIGN_OR_RETURN(const Pose site_from_world,
+  PILOTAGE_ASSIGN_OR_RETURN(const SurveyFit fit,
                             FitSurvey(joined_, keyframes_));
+  ScalePath(fit.scale, keyframes_);
+  for (Loop& loop : loops_) loop.older_from_newer.translation *= fit.scale;
   for (DraftKeyframe& keyframe : keyframes_) {
-    MoveState(site_from_world, keyframe.state);
+    MoveState(fit.site_from_scaled, keyframe.state);
   }
   return Optimize(/*surveyed=*/true);
 }
@@ -138,6 +156,7 @@ Bundle PoseGraph::OdometryGraph() const {
   for (int i = 0; i < std::ssize(joined_); ++i) {
     const DraftKeyframe& keyframe = keyframes_[i];
     graph.states.push_back(keyframe.state);
+    graph.states[i].rig = kExactRig;
     graph.states[i].fixed |= !joined_[i];
     if (graph.states[i].fixed) continue;
     if (up_.known) {

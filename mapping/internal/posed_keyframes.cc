@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "absl/strings/str_cat.h"
+#include "mapping/internal/given_motion.h"
 #include "mapping/internal/keyframe_selection.h"
 #include "mapping/internal/stamp_spans.h"
 #include "sensors/pose_series.h"
@@ -27,6 +28,12 @@ class PosedFrameTaker {
         options_(options),
         origin_in_map_(origin_in_map) {}
 
+  void Take(ImuSample sample, int64_t steady_ns) {
+    if (!recording_.has_imu() || !sample.gyro.allFinite()) return;
+    sample.time_ns = steady_ns;
+    samples_.push_back(recording_.rig().imu_intrinsics.Correct(sample));
+  }
+
   // Poses go by the stamps, whatever the clock did.
   void Take(RecordedFrame recorded, int64_t steady_ns) {
     const Rig& rig = recording_.rig();
@@ -48,7 +55,9 @@ class PosedFrameTaker {
     const Frame frame = recording_.Decode(std::move(recorded));
     if (frame.images.empty() || frame.images[0].empty()) return;
     DraftKeyframe keyframe = DescribeKeyframe(rig, frame.images);
-    keyframe.time_ns = time_ns;
+    keyframe.time_ns = steady_ns + rig.time_offset_ns;
+    keyframe.stamp_shift_ns = time_ns - keyframe.time_ns;
+    keyframe.state.rig = 0;
     keyframe.image_name = std::move(image_name);
     PlaceAtGivenPose(*map_from_imu, options_.pose_accuracy, keyframes_,
                      origin_in_map_, keyframe);
@@ -57,8 +66,10 @@ class PosedFrameTaker {
 
   absl::StatusOr<RecordedKeyframes> Finish(const std::string& path,
                                            std::vector<Warning> warnings) && {
-    RecordedKeyframes taken{std::move(keyframes_), std::move(warnings)};
+    RecordedKeyframes taken{
+        std::move(keyframes_), std::move(warnings), {recording_.calibration()}};
     DropAmbiguous(path, taken);
+    AssignGivenMotion(options_.poses, samples_, taken.keyframes);
     if (posed_frames_ == frames_) return taken;
     const std::string spans =
         absl::StrCat("its frames run from ", FormatSeconds(first_ns_), " to ",
@@ -83,7 +94,7 @@ class PosedFrameTaker {
   void DropAmbiguous(const std::string& path, RecordedKeyframes& taken) const {
     const size_t dropped =
         std::erase_if(taken.keyframes, [&](const DraftKeyframe& keyframe) {
-          return !spans_.SteadyTimeOf(keyframe.time_ns);
+          return !spans_.SteadyTimeOf(keyframe.stamp_ns());
         });
     if (dropped == 0) return;
     taken.warnings.push_back(
@@ -107,6 +118,7 @@ class PosedFrameTaker {
   const BuildOptions& options_;
   std::optional<Eigen::Vector3d>& origin_in_map_;
   std::vector<DraftKeyframe> keyframes_;
+  std::vector<ImuSample> samples_;
   StampSpans spans_;
   int64_t frames_ = 0, posed_frames_ = 0;
   int64_t first_ns_ = 0, last_ns_ = 0, last_posed_ns_ = 0;
@@ -138,9 +150,9 @@ absl::StatusOr<RecordedKeyframes> ReadPosedKeyframes(
       std::vector<Warning> warnings,
       ReadForMapping(
           *recording, options, [&](Measurement measurement, int64_t steady_ns) {
-            if (auto* frame = std::get_if<RecordedFrame>(&measurement)) {
-              taker.Take(std::move(*frame), steady_ns);
-            }
+            std::visit(
+                [&](auto& one) { taker.Take(std::move(one), steady_ns); },
+                measurement);
             return absl::OkStatus();
           }));
   if (!recording->calibration().has_extrinsics) {

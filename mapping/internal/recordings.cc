@@ -24,8 +24,10 @@ void WarnOnce(Warning warning, std::vector<Warning>& warnings) {
 
 absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
     const std::string& path, const BuildOptions& options) {
-  PILOTAGE_ASSIGN_OR_RETURN(std::unique_ptr<Recording> recording,
-                            Recording::Open(path, {options.calibration_files}));
+  PILOTAGE_ASSIGN_OR_RETURN(
+      std::unique_ptr<Recording> recording,
+      Recording::Open(path, {.calibration_files = options.calibration_files,
+                             .mask_files = options.mask_files}));
   if (!recording->has_images()) {
     return absl::InvalidArgumentError(absl::StrCat(
         path,
@@ -72,6 +74,22 @@ absl::StatusOr<std::vector<Warning>> ReadForMapping(
                                      " s; check the drivers' clock")});
   }
   return warnings;
+}
+
+std::optional<Eigen::Vector3d> GyroAround(std::span<const ImuSample> samples,
+                                          int64_t time_ns) {
+  // Half of the slowest usual readout, and of the period of the slowest IMU.
+  constexpr int64_t kReachNs = 20'000'000;
+  Eigen::Vector3d sum = Eigen::Vector3d::Zero();
+  int count = 0;
+  for (auto sample = std::ranges::lower_bound(samples, time_ns - kReachNs, {},
+                                              &ImuSample::time_ns);
+       sample != samples.end() && sample->time_ns <= time_ns + kReachNs;
+       ++sample, ++count) {
+    sum += sample->gyro;
+  }
+  if (count == 0) return {};
+  return sum / count;
 }
 
 std::string ImageNameOf(const RecordedFrame& frame) {

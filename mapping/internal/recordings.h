@@ -3,6 +3,8 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -17,6 +19,7 @@ namespace pilotage {
 struct RecordedKeyframes {
   std::vector<DraftKeyframe> keyframes;
   std::vector<Warning> warnings;
+  std::vector<Calibration> calibrations;  // That the keyframes' states name.
 };
 
 // Adds a warning, unless there is one with its code.
@@ -32,6 +35,11 @@ absl::StatusOr<std::unique_ptr<Recording>> OpenForMapping(
 absl::StatusOr<std::vector<Warning>> ReadForMapping(
     Recording& recording, const BuildOptions& options,
     const std::function<absl::Status(Measurement, int64_t steady_ns)>& take);
+
+// The gyroscope's mean reading while a frame's rows are read. Empty where the
+// samples, which ascend in time, have none.
+std::optional<Eigen::Vector3d> GyroAround(std::span<const ImuSample> samples,
+                                          int64_t time_ns);
 
 // The name that a EuRoC folder gives to the first image of a frame.
 std::string ImageNameOf(const RecordedFrame& frame);

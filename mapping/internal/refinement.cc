@@ -1,10 +1,11 @@
 #include "mapping/internal/refinement.h"
 
 #include <algorithm>
-#include <optional>
 
+#include "absl/strings/str_cat.h"
 #include "mapping/internal/data_association.h"
 #include "mapping/internal/keyframe_bundle.h"
+#include "mapping/internal/parallel.h"
 #include "mapping/internal/track_alignment.h"
 #include "sensors/status_macros.h"
 
@@ -13,20 +14,23 @@ namespace {
 
 class Refiner {
  public:
-  Refiner(std::vector<DraftKeyframe> keyframes,
+  Refiner(std::vector<DraftKeyframe> keyframes, std::vector<RigPrior> rigs,
           std::span<const LandmarkTrack> fixed_tracks, const Vertical& up)
       : keyframes_(std::move(keyframes)),
         fixed_tracks_(fixed_tracks),
-        up_(up) {}
+        up_(up),
+        rigs_(std::move(rigs)),
+        rig_errors_(rigs_.size(), RigErrors::Zero()) {}
 
   absl::StatusOr<Refinement> Run(const PoseSlack& slack,
                                  const BuildProgress& progress) && {
     progress("matching", 0);
+    PILOTAGE_RETURN_IF_ERROR(ApplyRigs());
     Associate(slack, /*feature_share=*/0.5);
     progress("adjusting", 0.2);
     // Right matches start many sigmas off, so the loss narrows by stages.
-    PILOTAGE_RETURN_IF_ERROR(
-        AdjustAll({.max_iterations = 4, .outlier_sigmas = 12}));
+    PILOTAGE_RETURN_IF_ERROR(AdjustAll(
+        {.max_iterations = 4, .outlier_sigmas = 12, .refine_rigs = false}));
     PILOTAGE_RETURN_IF_ERROR(AdjustAll({.max_iterations = 6}));
 
     progress("matching", 0.5);
@@ -36,6 +40,7 @@ class Refiner {
     errors_.detected_scale =
         MeasureNoiseScale(observations(), tracks_, /*aligned=*/false);
     tracks_ = AlignTracks(std::move(tracks_), keyframes_);
+    PILOTAGE_RETURN_IF_ERROR(ApplyRigs());
     PILOTAGE_RETURN_IF_ERROR(AdjustAll({.max_iterations = 3}));
     // The gate of the pruning follows the noise, which the pruning lowers.
     for (int pass = 0; pass < 2; ++pass) {
@@ -43,11 +48,10 @@ class Refiner {
           MeasureNoiseScale(observations(), tracks_, /*aligned=*/true);
       tracks_ = PruneTracks(observations(), std::move(tracks_));
     }
-    lens_error_ = Vector6d::Zero();
     PILOTAGE_RETURN_IF_ERROR(AdjustAll({.max_iterations = 6}));
     Bundle bundle = CurrentBundle();
     return Refinement{std::move(keyframes_), std::move(tracks_), errors_,
-                      std::move(bundle)};
+                      std::move(rigs_), std::move(bundle)};
   }
 
  private:
@@ -68,9 +72,34 @@ class Refiner {
   }
 
   Bundle CurrentBundle() const {
-    Bundle bundle = MakeBundle(observations(), tracks_, up_);
-    bundle.lens_error = lens_error_;
-    return bundle;
+    return MakeBundle(observations(), tracks_, up_, rigs_, rig_errors_);
+  }
+
+  // Brings the keyframes' corners up to date with their rigs and their points.
+  absl::Status ApplyRigs() {
+    std::vector<Rig> rigs;
+    for (size_t i = 0; i < rigs_.size(); ++i) {
+      rigs.push_back(rigs_[i].Corrected(rig_errors_[i]));
+      if (const absl::Status valid = rigs.back().Validate(); !valid.ok()) {
+        return absl::FailedPreconditionError(
+            absl::StrCat("no calibration near the given one fits the images (",
+                         valid.message(), "); see `pilotage check`"));
+      }
+    }
+    const auto track_of = TracksOfCorners(keyframes_, tracks_);
+    ForEachInParallel(keyframes_.size(), [&](size_t i) {
+      DraftKeyframe& keyframe = keyframes_[i];
+      if (keyframe.state.rig == kExactRig) return;
+      const Eigen::Vector3d viewpoint = keyframe.WorldFromCam().translation;
+      std::vector<double> inverse_ranges;
+      for (const int track : track_of[i]) {
+        inverse_ranges.push_back(
+            track < 0 ? 0
+                      : 1 / (tracks_[track].point_in_world - viewpoint).norm());
+      }
+      Recalibrate(rigs[keyframe.state.rig], inverse_ranges, keyframe);
+    });
+    return absl::OkStatus();
   }
 
   absl::Status AdjustAll(const AdjustOptions& options) {
@@ -83,27 +112,38 @@ class Refiner {
       tracks_[i].point_in_world = bundle.points[i].in_world;
     }
     up_ = bundle.up;
-    errors_.range_bias = bundle.range_bias;
-    lens_error_ = bundle.lens_error;
-    return absl::OkStatus();
+    for (size_t i = 0; i < bundle.rigs.size(); ++i)
+      rig_errors_[i] = bundle.rigs[i].errors;
+    return ApplyRigs();
   }
 
   std::vector<DraftKeyframe> keyframes_;
   std::span<const LandmarkTrack> fixed_tracks_;
   Vertical up_;
+  std::vector<RigPrior> rigs_;
+  std::vector<RigErrors> rig_errors_;
   std::vector<LandmarkTrack> tracks_;
   ObservationErrors errors_;
-  std::optional<Vector6d> lens_error_;
 };
 
 }  // namespace
 
+std::vector<RigPrior> PriorsOf(std::span<const Calibration> calibrations,
+                               double pose_sigma_m) {
+  std::vector<RigPrior> priors;
+  for (const Calibration& calibration : calibrations)
+    priors.emplace_back(calibration, pose_sigma_m);
+  return priors;
+}
+
 absl::StatusOr<Refinement> Refine(std::vector<DraftKeyframe> keyframes,
+                                  std::vector<RigPrior> rigs,
                                   std::span<const LandmarkTrack> fixed_tracks,
                                   const Vertical& up, const PoseSlack& slack,
                                   const BuildProgress& progress) {
   if (keyframes.back().state.fixed) return Refinement{std::move(keyframes)};
-  return Refiner(std::move(keyframes), fixed_tracks, up).Run(slack, progress);
+  return Refiner(std::move(keyframes), std::move(rigs), fixed_tracks, up)
+      .Run(slack, progress);
 }
 
 }  // namespace pilotage

@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "geometry/rotation.h"
+#include "mapping/internal/recordings.h"
 #include "sensors/pose_series.h"
 
 namespace pilotage {
@@ -13,8 +14,8 @@ namespace {
 // Over a longer time, odometry knows the motion better than the IMU alone.
 constexpr double kLongestImuLinkS = 4;
 
-// Odometry's estimate of the clock offset is good to about this.
-constexpr double kLeastClockCorrectionS = 0.0015;
+// The history needs this much to measure the noise.
+constexpr int64_t kNoiseLeadNs = 2'000'000'000;
 
 // Beside an IMU link, odometry is the same data again. This many times its
 // sigmas, it adds nothing, but still holds keyframes that match no others.
@@ -55,15 +56,14 @@ void MarkSurveyedPosition(const SurveyedPosition& surveyed, OdometryRun& run) {
                   std::numeric_limits<double>::infinity())});
 }
 
-void LinkKeyframes(const Rig& rig, std::span<const ImuSample> samples,
+void LinkKeyframes(const Rig& rig, const ImuHistory& history,
                    const DraftKeyframe& start, DraftKeyframe& end) {
   end.odometry_link = OdometryFactor(
       start.state.world_from_body.Inverse() * end.state.world_from_body,
       end.path_m - start.path_m);
   if (ToSeconds(end.time_ns - start.time_ns) > kLongestImuLinkS) return;
-  const auto sum = Preintegrate(
-      samples, start.time_ns, end.time_ns, start.state.motion.tail<6>(),
-      NoiseUnderVibration(samples, start.time_ns, end.time_ns, rig.imu_noise));
+  const auto sum = Preintegrate(history, start.time_ns, end.time_ns,
+                                start.state.motion.tail<6>(), rig.imu_noise);
   if (!sum || !AgreesWithOdometry(*sum, start.state, end.state)) return;
   end.imu_link = sum;
   end.odometry_link->weight /= kRepeatedOdometryScale;
@@ -78,13 +78,26 @@ std::vector<DraftKeyframe> LinkRun(OdometryRun run, const Rig& rig,
     MarkSurveyedPosition(surveyed, run);
   const double correction_s =
       run.clock_offset_s - ToSeconds(rig.time_offset_ns);
-  if (std::abs(correction_s) > kLeastClockCorrectionS) {
+  if (std::abs(correction_s) > kClockOffsetSigmaS) {
     for (DraftKeyframe& keyframe : run.keyframes) {
       keyframe.time_ns += ToNanoseconds(correction_s);
     }
   }
+  for (DraftKeyframe& keyframe : run.keyframes) {
+    keyframe.turn_rate = GyroAround(samples, keyframe.time_ns);
+    if (keyframe.turn_rate)
+      *keyframe.turn_rate -= keyframe.state.motion.segment<3>(3);
+  }
+  ImuHistory history;
+  auto next =
+      std::ranges::lower_bound(samples, run.keyframes[0].time_ns - kNoiseLeadNs,
+                               {}, &ImuSample::time_ns);
   for (size_t i = 1; i < run.keyframes.size(); ++i) {
-    LinkKeyframes(rig, samples, run.keyframes[i - 1], run.keyframes[i]);
+    DraftKeyframe& end = run.keyframes[i];
+    while (next != samples.end() && next->time_ns < end.time_ns + kNoiseLeadNs)
+      history.Add(*next++);
+    LinkKeyframes(rig, history, run.keyframes[i - 1], end);
+    history.DropBefore(end.time_ns - kNoiseLeadNs);
   }
   return std::move(run.keyframes);
 }

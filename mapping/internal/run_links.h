@@ -12,6 +12,9 @@ namespace pilotage {
 // A surveyed position may be stamped this far before or after a run.
 inline constexpr int64_t kSurveyToleranceNs = 50'000'000;
 
+// Odometry's estimate of the clock offset is good to about this.
+inline constexpr double kClockOffsetSigmaS = 0.0015;
+
 // A stretch of unbroken odometry.
 struct OdometryRun {
   std::vector<DraftKeyframe> keyframes;

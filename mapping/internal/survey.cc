@@ -9,6 +9,9 @@
 namespace pilotage {
 namespace {
 
+// One camera's scale is never off by more, and a survey in feet is.
+constexpr double kMostScaleError = 2.5;
+
 struct SurveyMark {
   Eigen::Vector3d in_world;
   Eigen::Vector3d in_site;
@@ -22,8 +25,8 @@ SurveyMark MarkOf(const DraftKeyframe& keyframe, const PoseFactor& prior) {
 
 }  // namespace
 
-absl::StatusOr<Pose> FitSurvey(const std::vector<bool>& joined,
-                               DraftKeyframes keyframes) {
+absl::StatusOr<SurveyFit> FitSurvey(const std::vector<bool>& joined,
+                                    DraftKeyframes keyframes) {
   std::vector<SurveyMark> marks;
   for (size_t i = 0; i < joined.size(); ++i) {
     for (const PoseFactor& prior : keyframes[i].priors) {
@@ -54,19 +57,32 @@ absl::StatusOr<Pose> FitSurvey(const std::vector<bool>& joined,
   }
   const Eigen::Quaterniond heading =
       ExpRotation(std::atan2(sine, cosine) * Eigen::Vector3d::UnitZ());
-  const Pose site_from_world{heading, mean.in_site - heading * mean.in_world};
+  double scale = std::hypot(sine, cosine) / spread;
+  if (!(scale < kMostScaleError && scale > 1 / kMostScaleError)) {
+    return absl::InvalidArgumentError(
+        absl::StrFormat("the surveyed positions are %.2g times as far apart as "
+                        "on the recorded path; check that all are in metres, "
+                        "in a right-handed frame whose z axis points up",
+                        scale));
+  }
+  // Where the survey cannot tell the scale from 1, the recording knows it
+  // better.
+  if (std::abs(scale - 1) < 3 * mean.sigma_m / std::sqrt(spread)) scale = 1;
+  const Pose site_from_scaled{heading,
+                              mean.in_site - heading * (scale * mean.in_world)};
   for (const SurveyMark& mark : marks) {
     const double miss_m =
-        (site_from_world * mark.in_world - mark.in_site).norm();
+        (site_from_scaled * (scale * mark.in_world) - mark.in_site).norm();
     // Odometry's shape is never wrong by a fifth of its size.
-    if (miss_m > 0.3 + 5 * mark.sigma_m + 0.2 * std::sqrt(spread / count)) {
+    if (miss_m >
+        0.3 + 5 * mark.sigma_m + 0.2 * scale * std::sqrt(spread / count)) {
       return absl::InvalidArgumentError(absl::StrFormat(
           "a surveyed position lies %.1f m off the recorded path; check that "
           "all are in metres, in a right-handed frame whose z axis points up",
           miss_m));
     }
   }
-  return site_from_world;
+  return SurveyFit{scale, site_from_scaled};
 }
 
 std::vector<Warning> ReviewSurvey(size_t given_positions,

@@ -9,10 +9,15 @@
 
 namespace pilotage {
 
-// The turn about z and the shift that best take the `joined` keyframes to their
-// positions. Fails when those are too few, too close, or not of this path.
-absl::StatusOr<Pose> FitSurvey(const std::vector<bool>& joined,
-                               DraftKeyframes keyframes);
+struct SurveyFit {
+  double scale = 1;
+  Pose site_from_scaled;  // Turns about z only.
+};
+
+// The similarity that best takes the `joined` keyframes to their positions.
+// Fails when those are too few, too close, or not of this path.
+absl::StatusOr<SurveyFit> FitSurvey(const std::vector<bool>& joined,
+                                    DraftKeyframes keyframes);
 
 // After the adjustment, warns of positions that were not used or do not fit.
 std::vector<Warning> ReviewSurvey(size_t given_positions,

@@ -5,9 +5,7 @@
 #include <map>
 
 #include "mapping/internal/error_modes.h"
-#include "mapping/internal/pose_errors.h"
 #include "mapping/internal/statistics.h"
-#include "sensors/status_macros.h"
 
 namespace pilotage {
 namespace {
@@ -117,20 +115,19 @@ uint32_t FirstUnusedBlockId(const MapData& map) {
 
 }  // namespace
 
-absl::Status AssignUncertainty(const Bundle& bundle,
-                               const std::vector<bool>& stored,
-                               const PoseAccuracy* given, MapData& map) {
+void AssignUncertainty(const Bundle& bundle, const PoseErrors& errors,
+                       const std::vector<bool>& stored,
+                       const PoseAccuracy* given, MapData& map) {
   std::vector<Eigen::Index> chosen;
   for (Eigen::Index i = 0; i < std::ssize(bundle.states); ++i) {
     if (stored[i] && !bundle.states[i].fixed) chosen.push_back(i);
   }
-  if (chosen.empty()) return absl::OkStatus();
+  if (chosen.empty()) return;
   const std::span<Keyframe> added =
       std::span(map.keyframes).last(chosen.size());
   std::vector<KeyframePose> poses;
   for (const Keyframe& keyframe : added) poses.push_back(keyframe.pose);
 
-  PILOTAGE_ASSIGN_OR_RETURN(const PoseErrors errors, PoseErrors::Of(bundle));
   ErrorModeOptions options{.lever_m = UsualRange(bundle)};
   RowMatrix factor =
       CameraRows(bundle, chosen, added, errors.Factor(options.lever_m));
@@ -152,7 +149,6 @@ absl::Status AssignUncertainty(const Bundle& bundle,
   }
   AssignErrorModes(std::move(factor), options, poses);
   for (size_t i = 0; i < added.size(); ++i) added[i].pose = std::move(poses[i]);
-  return absl::OkStatus();
 }
 
 }  // namespace pilotage

@@ -3,17 +3,17 @@
 
 #include <vector>
 
-#include "absl/status/status.h"
 #include "mapdata/map_data.h"
 #include "mapping/internal/bundle.h"
+#include "mapping/internal/pose_errors.h"
 #include "mapping/options.h"
 
 namespace pilotage {
 
 // The keyframes of `map` are the `stored` states of the bundle. `given`
 // describes the poses that were priors; it is null when there were none.
-absl::Status AssignUncertainty(const Bundle& bundle,
-                               const std::vector<bool>& stored,
-                               const PoseAccuracy* given, MapData& map);
+void AssignUncertainty(const Bundle& bundle, const PoseErrors& errors,
+                       const std::vector<bool>& stored,
+                       const PoseAccuracy* given, MapData& map);
 
 }  // namespace pilotage

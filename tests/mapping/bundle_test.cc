@@ -25,13 +25,12 @@ Pose CorridorPose(int index) {
 // The first pose is fixed, and the others start at the truth.
 Bundle CorridorBundle(int states, unsigned seed) {
   std::mt19937 layout(7), random(seed);
-  Bundle bundle;
+  Bundle bundle{.rigs = {{}}};
   for (int i = 0; i < states; ++i) {
     bundle.states.push_back(
-        {.world_from_body = CorridorPose(i), .fixed = i == 0});
+        {.world_from_body = CorridorPose(i), .fixed = i == 0, .rig = 0});
   }
-  const double offset_and_scale[] = {RandomVector(random).x(),
-                                     RandomVector(random).x()};
+  const Eigen::Vector2d offset_and_scale = RandomVector(random).head<2>();
   for (int first = 0; first + 1 < states; ++first) {
     for (int count = 0; count < 15; ++count) {
       Bundle::Point point{CorridorPose(first) * Eigen::Vector3d(0.5, 0, 5) +
@@ -39,15 +38,17 @@ Bundle CorridorBundle(int states, unsigned seed) {
       for (int i = first; i < std::min(states, first + 5); ++i) {
         const Eigen::Vector3d seen = CorridorPose(i).Inverse() * point.in_world;
         RangeFactor range{Eigen::Vector3d::Zero(), 1 / seen.norm(), 0.005};
-        range.inverse_range =
-            range.Corrected(Eigen::Vector2d(offset_and_scale)) +
-            RandomVector(random, range.sigma).x();
+        const Eigen::Vector2d d_range(
+            1, 0.005 * range.inverse_range / range.sigma);
+        range.inverse_range += range.sigma * (d_range.dot(offset_and_scale) +
+                                              RandomVector(random).x());
         const Eigen::Vector3d bearing =
             seen.normalized() + RandomVector(random, kBearingSigmaRad);
         point.views.push_back(
             {i,
              {Eigen::Vector3d::Zero(), bearing.normalized(), kBearingSigmaRad},
              range});
+        point.views.back().d_range_d_rig.tail<2>() = d_range;
       }
       bundle.points.push_back(point);
     }
@@ -122,6 +123,27 @@ TEST(Bundle, ErrorsMatchTheirCovariance) {
             (kFree * kRuns);
   }
   EXPECT_NEAR(nees, 1, 0.2);
+}
+
+// Every view sees this error of the lens as the same turn, which the poses
+// undo.
+TEST(PoseErrors, LeaveOutATurnThatOnlyMakesUpForTheLens) {
+  Bundle bundle = CorridorBundle(6, 1);
+  const RowMatrix exact = PoseErrors::Of(bundle)->Factor(5);
+  for (Bundle::Point& point : bundle.points) {
+    for (Bundle::View& view : point.views) {
+      if (view.state == 0) continue;
+      const Eigen::Vector3d seen =
+          CorridorPose(view.state).Inverse() * point.in_world;
+      view.d_ray_d_optics.col(0) =
+          RayFactor(view.ray_in_body).across() *
+          Eigen::Vector3d(0, 0.01, 0).cross(seen.normalized());
+    }
+  }
+  const PoseErrors errors = *PoseErrors::Of(bundle);
+  EXPECT_NEAR(errors.RigCovariance(0)(0, 0), 1, 0.01);
+  EXPECT_GT(DenseCovariance(bundle)(10, 10), 0.99e-4);
+  EXPECT_NEAR(errors.Factor(5).row(10).norm() / exact.row(10).norm(), 1, 0.01);
 }
 
 TEST(PoseErrors, RefusesAPoseThatNothingHolds) {

@@ -30,9 +30,16 @@ std::vector<ImuSample> TumblingSamples() {
   return samples;
 }
 
+ImuHistory HistoryOf(const std::vector<ImuSample>& samples) {
+  ImuHistory history;
+  for (const ImuSample& sample : samples) history.Add(sample);
+  return history;
+}
+
 Preintegration SumOf(const std::vector<ImuSample>& samples,
                      const Vector6d& bias) {
-  return Preintegrate(samples, 0, samples.back().time_ns, bias, {}).value();
+  return Preintegrate(HistoryOf(samples), 0, samples.back().time_ns, bias, {})
+      .value();
 }
 
 Vector9d MotionDifference(const Preintegration& to,
@@ -63,16 +70,15 @@ TEST(Factors, RayAndRangeMatchFiniteDifferences) {
   ExpectSameJacobian(d_point, numeric.rightCols<3>());
 
   const RangeFactor range{origin, 0.3, 0.005};
-  Eigen::Matrix<double, 1, 11> d_range, unused;
-  range.Evaluate(pose, chart, point, {0, 0}, &d_range);
+  Eigen::Matrix<double, 1, 9> d_range, unused;
+  range.Evaluate(pose, chart, point, &d_range);
   ExpectSameJacobian(
-      d_range, CentralDifference(
-                   11, [&](const Eigen::VectorXd& step) -> Eigen::VectorXd {
-                     return Eigen::VectorXd::Constant(
-                         1, range.Evaluate(Perturb(pose, step.head<6>()), chart,
-                                           point + step.segment<3>(6),
-                                           step.tail<2>(), &unused));
-                   }));
+      d_range,
+      CentralDifference(9, [&](const Eigen::VectorXd& step) -> Eigen::VectorXd {
+        return Eigen::VectorXd::Constant(
+            1, range.Evaluate(Perturb(pose, step.head<6>()), chart,
+                              point + step.tail<3>(), &unused));
+      }));
 }
 
 TEST(Factors, PosesMatchFiniteDifferences) {
@@ -100,6 +106,29 @@ TEST(Factors, PosesMatchFiniteDifferences) {
   ExpectSameJacobian(d_second, numeric.rightCols<6>());
 }
 
+TEST(Factors, MountMatchesFiniteDifferences) {
+  std::mt19937 random(7);
+  const Vector6d start = RandomMatrix(6, 1, random),
+                 errors = RandomMatrix(6, 1, random);
+  const ImuMount mount(Vector6d::Constant(0.1), start);
+  const Pose body = RandomPose(random);
+  Matrix6d d_body, d_errors, unused;
+  EXPECT_LT(
+      PoseDifference(mount.WorldFromImu(body, start, &unused, &unused), body)
+          .norm(),
+      1e-12);
+  const Pose imu = mount.WorldFromImu(body, errors, &d_body, &d_errors);
+  const Eigen::MatrixXd numeric = CentralDifference(
+      12, [&](const Eigen::VectorXd& step) -> Eigen::VectorXd {
+        return PoseDifference(
+            mount.WorldFromImu(Perturb(body, step.head<6>()),
+                               errors + step.tail<6>(), &unused, &unused),
+            imu);
+      });
+  ExpectSameJacobian(d_body, numeric.leftCols<6>());
+  ExpectSameJacobian(d_errors, numeric.rightCols<6>());
+}
+
 TEST(Factors, ImuAndTiltMatchFiniteDifferences) {
   std::mt19937 random(3);
   const ImuFactor imu(SumOf(TumblingSamples(), Vector6d::Zero()));
@@ -107,16 +136,19 @@ TEST(Factors, ImuAndTiltMatchFiniteDifferences) {
   const Vector9d from = 0.1 * RandomMatrix(9, 1, random);
   const Vector9d to = 0.1 * RandomMatrix(9, 1, random);
   const Eigen::Vector3d up = RandomVector(random).normalized();
+  const ImuScale scale = 0.02 * RandomMatrix(kImuScaleSize, 1, random);
   ImuFactor::Jacobian written, unused;
-  imu.Evaluate(start, from, end, to, up, &written);
+  imu.Evaluate(start, from, end, to, up, scale, &written);
   ExpectSameJacobian(
       written, CentralDifference(
-                   33, [&](const Eigen::VectorXd& step) -> Eigen::VectorXd {
-                     return imu.Evaluate(Perturb(start, step.head<6>()),
-                                         from + step.segment<9>(6),
-                                         Perturb(end, step.segment<6>(15)),
-                                         to + step.segment<9>(21),
-                                         up + step.tail<3>(), &unused);
+                   33 + kImuScaleSize,
+                   [&](const Eigen::VectorXd& step) -> Eigen::VectorXd {
+                     return imu.Evaluate(
+                         Perturb(start, step.head<6>()),
+                         from + step.segment<9>(6),
+                         Perturb(end, step.segment<6>(15)),
+                         to + step.segment<9>(21), up + step.segment<3>(30),
+                         scale + step.tail<kImuScaleSize>(), &unused);
                    }));
 
   const Eigen::Vector2d tilt(0.3, -0.2);
@@ -146,7 +178,7 @@ TEST(Preintegration, FitsTheStateThatIntegrationReaches) {
   // Summed with another bias, so the correction has to make up for it.
   EXPECT_LT(ImuFactor(SumOf(samples, Vector6d::Zero()))
                 .Evaluate(start.pose(), from, end.pose(), to,
-                          Eigen::Vector3d::UnitZ(), &unused)
+                          Eigen::Vector3d::UnitZ(), ImuScale::Zero(), &unused)
                 .norm(),
             0.05);
 }
@@ -159,6 +191,21 @@ TEST(Preintegration, BiasJacobianMatchesFiniteDifferences) {
         return MotionDifference(SumOf(samples, bias), sum);
       });
   EXPECT_LT((sum.d_motion_d_bias - numeric).norm(), 1e-4 * numeric.norm());
+}
+
+TEST(Preintegration, ScaleJacobianMatchesFiniteDifferences) {
+  const Preintegration sum = SumOf(TumblingSamples(), Vector6d::Zero());
+  const Eigen::MatrixXd numeric = CentralDifference(
+      kImuScaleSize, [&](const Eigen::VectorXd& scale) -> Eigen::VectorXd {
+        EXPECT_EQ(PackImuScale(GyroScaleOf(scale), AccelScaleOf(scale)), scale);
+        std::vector<ImuSample> samples = TumblingSamples();
+        for (ImuSample& sample : samples) {
+          sample.gyro += GyroScaleOf(scale) * sample.gyro;
+          sample.accel += AccelScaleOf(scale) * sample.accel;
+        }
+        return MotionDifference(SumOf(samples, Vector6d::Zero()), sum);
+      });
+  EXPECT_LT((sum.d_motion_d_scale - numeric).norm(), 1e-4 * numeric.norm());
 }
 
 TEST(Preintegration, CovarianceMatchesNoisyRuns) {
@@ -191,25 +238,27 @@ TEST(Preintegration, CovarianceMatchesNoisyRuns) {
 TEST(Preintegration, VibrationRaisesTheAccelerometersNoise) {
   std::mt19937 random(6);
   std::vector<ImuSample> samples = TumblingSamples();
-  const ImuNoise stated;
-  const int64_t end_ns = samples.back().time_ns;
-  EXPECT_EQ(NoiseUnderVibration(samples, 0, end_ns, stated).accel_density,
-            stated.accel_density);
-  for (ImuSample& sample : samples)
+  const auto density = [&] {
+    const Preintegration sum = SumOf(samples, Vector6d::Zero());
+    return std::sqrt(sum.covariance.block<3, 3>(6, 6).trace() /
+                     (3 * sum.duration_s));
+  };
+  EXPECT_LT(density(), 2 * ImuNoise().accel_density);
+  for (ImuSample& sample : samples) {
     sample.accel += RandomVector(random, 0.05 / std::sqrt(0.005));
-  EXPECT_NEAR(NoiseUnderVibration(samples, 0, end_ns, stated).accel_density,
-              0.05, 0.008);
+  }
+  EXPECT_NEAR(density(), 0.05, 0.015);
 }
 
 TEST(Preintegration, RefusesWhatTheSamplesDoNotCover) {
   std::vector<ImuSample> samples = TumblingSamples();
   const Vector6d bias = Vector6d::Zero();
   const int64_t end_ns = samples.back().time_ns;
-  EXPECT_TRUE(Preintegrate(samples, 1, end_ns - 1, bias, {}));
-  EXPECT_FALSE(Preintegrate(samples, -1, end_ns, bias, {}));
-  EXPECT_FALSE(Preintegrate(samples, 0, end_ns + 1, bias, {}));
+  EXPECT_TRUE(Preintegrate(HistoryOf(samples), 1, end_ns - 1, bias, {}));
+  EXPECT_FALSE(Preintegrate(HistoryOf(samples), -1, end_ns, bias, {}));
+  EXPECT_FALSE(Preintegrate(HistoryOf(samples), 0, end_ns + 1, bias, {}));
   samples.erase(samples.begin() + 10, samples.begin() + 40);
-  EXPECT_FALSE(Preintegrate(samples, 0, end_ns, bias, {}));
+  EXPECT_FALSE(Preintegrate(HistoryOf(samples), 0, end_ns, bias, {}));
 }
 
 }  // namespace

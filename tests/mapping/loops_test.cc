@@ -96,6 +96,25 @@ TEST(PoseGraph, JoinsTheLargestGroupOfRunsAndDropsTheRest) {
   EXPECT_EQ(keyframes.front().run, 1);
 }
 
+TEST(PoseGraph, TakesTheScaleOfASurveyUnlessThatIsInFeet) {
+  for (const double scale : {1.4, 3.28}) {
+    std::vector<DraftKeyframe> keyframes;
+    AddCirclingRun(60, {}, 0, keyframes);
+    const double gap_m = GapBetween(keyframes, 5, 45);
+    for (const int i : {0, 20, 40, 59}) {
+      const Eigen::Vector3d in_site =
+          YawPose(2, {7, -3, 1}) *
+          (scale * keyframes[i].state.world_from_body.translation);
+      keyframes[i].priors = {
+          {{.translation = in_site}, {}, PoseWeight(0.02, 1e9)}};
+    }
+    const absl::Status met = PoseGraph(keyframes, {}).MeetSurvey();
+    EXPECT_EQ(met.ok(), scale < 2) << met;
+    EXPECT_NEAR(GapBetween(keyframes, 5, 45), (met.ok() ? scale : 1) * gap_m,
+                0.01);
+  }
+}
+
 TEST(PoseGraph, KeepsOneOfTenLaps) {
   std::vector<DraftKeyframe> keyframes;
   AddCirclingRun(10 * kLapKeyframes, {}, 0, keyframes);
