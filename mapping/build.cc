@@ -161,8 +161,14 @@ absl::StatusOr<MapData> AddRecordings(MapData map,
   PILOTAGE_RETURN_IF_ERROR(FinishMap(refined, *origin_in_map, given,
                                      std::move(warnings), options.progress,
                                      calibrations, map));
-  for (const Calibration& calibration : calibrations)
+  size_t source = map.description.sources.size() - calibrations.size();
+  for (const Calibration& calibration : calibrations) {
     options.on_calibration(calibration);
+    if (calibration.rig.Validate().ok()) {
+      map.description.rigs[static_cast<int>(source)] = calibration.rig;
+    }
+    ++source;
+  }
   return map;
 }
 

@@ -95,7 +95,12 @@ namespace pilotage {
 HWY_EXPORT(Product);
 
 void RunProduct(const ProductOperands& operands) {
-  HWY_DYNAMIC_DISPATCH(Product)(operands);
+  if (operands.rows == 0) return;
+  // Empty factors have no memory to point into.
+  if (operands.depth > 0) return HWY_DYNAMIC_DISPATCH(Product)(operands);
+  for (int i = 0; operands.overwrite && i < operands.columns; ++i) {
+    std::fill_n(operands.c + i * operands.c_stride, operands.rows, 0.0);
+  }
 }
 
 }  // namespace pilotage

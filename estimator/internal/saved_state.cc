@@ -220,6 +220,8 @@ absl::Status LoadState(std::span<const double> values, State& state,
       !std::ranges::includes(to, motion)) {
     return Damaged();
   }
+  covariance(to, Eigen::all).setZero();
+  covariance(Eigen::all, to).setZero();
   covariance(to, to) = saved.covariance(from, from);
   return IsPlausible(state, covariance) ? absl::OkStatus() : Damaged();
 }

@@ -189,6 +189,7 @@ Innovation SchmidtCovariance::PredictRows(std::span<const Rows> blocks,
   out.residual.resize(count);
   out.cross.resize(rows, count);
   out.covariance.setIdentity(count, count);
+  if (count == 0) return out;
 
   const bool has_nuisances =
       std::any_of(blocks.begin(), blocks.end(),
@@ -268,6 +269,7 @@ Eigen::VectorXd SchmidtCovariance::Correction(
 // others.
 Eigen::VectorXd SchmidtCovariance::Update(Innovation innovation,
                                           std::span<const int> held) {
+  if (innovation.residual.size() == 0) return Eigen::VectorXd::Zero(size_);
   const Eigen::MatrixXd of_held = Marginal(held);
   const Eigen::MatrixXd root = InverseRoot(innovation.covariance);
   Eigen::MatrixXd& gain = innovation.cross;

@@ -76,6 +76,10 @@ def test_the_map_keeps_the_refined_lens_and_names_one_that_is_far_off(pilotage, 
     stored = (tmp_path / "model/cameras.txt").read_text().splitlines()[-1].split()
     assert float(stored[4]) == pytest.approx(refined["cam0"]["intrinsics"][0])
     assert float(stored[4]) == pytest.approx(lens_of(drive)["intrinsics"][0], rel=0.005)
+    # Only the whole rig has the IMU's noise.
+    pilotage("map", "export", "site", "--store", tmp_path / "store", "--pack", tmp_path / "pack")
+    density = refined["imu0"]["gyroscope_noise_density"]
+    assert np.float64(density).tobytes() in (tmp_path / "pack").read_bytes()
 
 
 def test_a_real_lens_comes_out_alike_with_and_without_poses(pilotage, data, tmp_path):

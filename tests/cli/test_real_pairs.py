@@ -14,8 +14,8 @@ STARTS = (0, 3, 7, 12)
 @pytest.mark.parametrize("mapped, flight, most_m, nees_range", [
     ("hall-keyframes", "hall-flight", 0.03, (0.5, 2)),
     ("hall-flight", "hall-stereo", 0.1, (0.3, 2.5)),
-    ("hall-keyframes", "hall-stereo", 0.15, (0.3, 2.5)),
-    ("hall-stereo", "hall-flight", 0.25, (0.3, 2.5))])
+    ("hall-keyframes", "hall-stereo", 0.1, (0.3, 2.5)),
+    ("hall-stereo", "hall-flight", 0.22, (0.3, 2.5))])
 def test_the_error_is_what_the_covariance_says(pilotage, data, tmp_path,
                                                mapped, flight, most_m, nees_range):
     source = data / "recordings" / mapped
