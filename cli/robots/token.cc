@@ -37,7 +37,7 @@ absl::Status CreateAndPrintToken(const TokenArguments& arguments) {
   json["token"] = token;
   std::signal(SIGPIPE, SIG_IGN);
   std::cout << (arguments.json ? json.dump(2) : token) << "\n";
-  const absl::Status printed = FlushOutput();
+  absl::Status printed = FlushOutput();
   if (printed.ok()) return printed;
   const bool undone = RevokeToken(arguments.file, grant.name).ok();
   return absl::DataLossError(absl::StrCat(

@@ -52,6 +52,8 @@ set_target_properties(pilotage::vision PROPERTIES
 foreach(folder estimator localizer)
   add_subdirectory(${PROJECT_SOURCE_DIR}/${folder} ${folder})
 endforeach()
+# Tracing each comparison in Eigen's loops takes most of the time, and guides nothing.
+target_compile_options(pilotage_estimator PRIVATE -fno-sanitize-coverage=trace-cmp)
 set(session server/access.cc server/internal/wire_images.cc server/session.cc
             tests/server/odd_robot.cc)
 list(TRANSFORM session PREPEND ${PROJECT_SOURCE_DIR}/)
