@@ -163,7 +163,7 @@ void Navigator::NoteCalibrationFaults() {
 // Ends the run if the filter has diverged.
 UpdateReport Navigator::UpdateFilter(std::span<const Reply> replies,
                                      bool use_all) {
-  const UpdateReport report = run_->relocalizer.Update(
+  UpdateReport report = run_->relocalizer.Update(
       *run_->filter, replies, time_ns_, follow_matches_, use_all);
   run_->steady = report.steady;
   if (run_->relocalizer.last_answer_ns() == time_ns_) scene_cut_ns_.reset();
