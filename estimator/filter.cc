@@ -40,8 +40,9 @@ Eigen::MatrixXd StartCovariance(const State& state,
   for (const StateBlocks::Part& part : at.calibration) {
     of(part.block) = part.model->Prior(state.rig, options);
   }
-  // The start's biases are what the IMU reads too much at rest, whether by its
-  // offset or by its scale.
+  if (of(at.biases).isZero(0)) return prior;
+  // Biases that were estimated are what the IMU reads too much at rest, whether
+  // by its offset or by its scale.
   Vector6d at_rest;
   at_rest << state.imu.gyro_bias,
       state.imu.accel_bias +
