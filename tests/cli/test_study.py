@@ -81,6 +81,13 @@ def test_matching_tracks_beats_one_match_every_two_seconds(study):
     assert tracked["map"]["rmse"]["rotation_deg"] < single["map"]["rmse"]["rotation_deg"]
 
 
+def test_a_rig_that_is_off_everywhere_gives_a_consistent_position(study):
+    [row] = study("random-rig", 8, 15, "--case", "estimated")
+    assert row["map"]["availability"] > 0.9
+    assert 0.5 <= row["map"]["nees"]["position"] <= 2
+    assert row["local"]["nees"]["position"] <= 3
+
+
 def test_a_long_run_forgets_keyframes_and_stays_sound(study):
     [row] = study("eight-hours", 3, 40)
     assert row["map"]["availability"] > 0.95
