@@ -40,6 +40,8 @@ foreach(library mapsearch/libpilotage_mapsearch proto/libpilotage_map_proto prot
                 vision/libpilotage_vision sensors/libpilotage_sensors geometry/libpilotage_geometry)
   target_link_libraries(fuzz_pack PRIVATE ${built}/${library}.a)
 endforeach()
+# The ordinary build's units hold the reader too. The copy compiled here comes first, and wins.
+target_link_options(fuzz_pack PRIVATE -Wl,--allow-multiple-definition)
 target_link_libraries(fuzz_pack PRIVATE Eigen3::Eigen absl::statusor absl::str_format absl::time
                       absl::flat_hash_map protobuf::libprotobuf ZLIB::ZLIB hwy)
 
