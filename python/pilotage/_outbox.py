@@ -99,8 +99,17 @@ class Outbox:
 
     def set_checkpoint(self, checkpoint: session_pb2.Checkpoint) -> None:
         self.checkpoint = checkpoint
+        # What came before a clock was set back seems new by its stamps.
+        parts = list(self._answered)
+        first, last_ns = 0, None
+        for index, part in enumerate(parts):
+            if part.last_imu_ns is None:
+                continue
+            if last_ns is not None and part.last_imu_ns < min(last_ns, checkpoint.imu_time_ns):
+                first = index
+            last_ns = part.last_imu_ns
         self._answered = collections.deque(
-            part for part in self._answered
+            part for part in parts[first:]
             if (part.last_imu_ns is not None and part.last_imu_ns >= checkpoint.imu_time_ns)
             or (part.frame_ns is not None and part.frame_ns > checkpoint.frame_time_ns))
         self._answered_bytes = sum(len(part.data) for part in self._answered)

@@ -290,3 +290,14 @@ def test_poses_survive_a_matrix(client, quaternion):
     pose = client.Pose.from_matrix(client.Pose(np.array([1, 2, 3]), np.array(quaternion)).matrix)
     assert np.allclose(pose.translation, [1, 2, 3])
     assert abs(pose.quaternion @ quaternion) == pytest.approx(1, abs=1e-12)
+
+
+def test_a_resume_leaves_out_what_came_before_the_clock_was_set_back(client):
+    outbox = client._outbox.Outbox(replay=True)
+    for stamp in (5000, 5001, 10, 11, 12):
+        outbox.push(client._outbox.Part(b"<%d>" % stamp, last_imu_ns=stamp))
+    outbox.pop()
+    outbox.acknowledge(1)
+    outbox.set_checkpoint(client._outbox.session_pb2.Checkpoint(imu_time_ns=11, frame_time_ns=11))
+    outbox.rewind()
+    assert outbox.pop().startswith(b"<11><12>")
