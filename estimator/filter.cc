@@ -38,7 +38,7 @@ Eigen::MatrixXd StartCovariance(const State& state,
     of(at.clock_drift).fill(std::pow(kClockDriftSigma, 2));
   }
   for (const StateBlocks::Part& part : at.calibration) {
-    of(part.block) = part.model->Prior(state.rig, options);
+    of(part.block) = part.prior;
   }
   if (of(at.biases).isZero(0)) return prior;
   // Biases that were estimated are what the IMU reads too much at rest, whether
@@ -52,10 +52,10 @@ Eigen::MatrixXd StartCovariance(const State& state,
   return Sandwich(mix, prior);
 }
 
-bool IsFarOff(const CalibrationState& part, const Rig& estimated,
-              const Rig& declared, const FilterOptions& options) {
-  const Eigen::VectorXd error = part.Error(estimated, declared);
-  return Mahalanobis(part.Prior(declared, options), error) >
+bool IsFarOff(const StateBlocks::Part& part, const Rig& estimated,
+              const Rig& declared) {
+  const Eigen::VectorXd error = part.model->Error(estimated, declared);
+  return Mahalanobis(part.prior, error) >
          ChiSquareGate(static_cast<int>(error.size()), kOneInAMillion);
 }
 
@@ -296,7 +296,7 @@ Rig Filter::Calibration() const {
 std::vector<Warning> Filter::CalibrationFaults() const {
   std::vector<Warning> faults;
   for (const StateBlocks::Part& part : core_->blocks().calibration) {
-    if (IsFarOff(*part.model, rig(), declared_, updaters_->options())) {
+    if (IsFarOff(part, rig(), declared_)) {
       faults.push_back(part.model->Fault());
     }
   }
@@ -307,12 +307,12 @@ Rig Filter::RigToRestartWith() const {
   Rig next = declared_;
   for (const StateBlocks::Part& part : core_->blocks().calibration) {
     const CalibrationState& model = *part.model;
-    if (!IsFarOff(model, rig(), declared_, updaters_->options())) continue;
+    if (!IsFarOff(part, rig(), declared_)) continue;
     model.SetValue(model.Value(rig()), next);
-    model.SetSigma((model.Prior(declared_, updaters_->options()).diagonal() +
-                    model.Error(rig(), declared_).cwiseAbs2())
-                       .cwiseSqrt(),
-                   next);
+    model.SetSigma(
+        (part.prior.diagonal() + model.Error(rig(), declared_).cwiseAbs2())
+            .cwiseSqrt(),
+        next);
   }
   return next.Validate().ok() ? next : declared_;
 }

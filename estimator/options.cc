@@ -4,6 +4,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "sensors/check_range.h"
 #include "sensors/status_macros.h"
 
 namespace pilotage {
@@ -11,13 +12,6 @@ namespace {
 
 constexpr std::array kFilterNames = {"odometry", "msc-ekf", "msc-s-ekf",
                                      "msc-ikf", "msoc-s-ikf"};
-
-absl::Status CheckFilterRange(const char* name, double value, double low,
-                              double high) {
-  if (value >= low && value <= high) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(
-      name, " is ", value, "; need a value from ", low, " to ", high));
-}
 
 }  // namespace
 
@@ -36,18 +30,18 @@ absl::StatusOr<FilterKind> ParseFilterKind(const std::string& name) {
 
 absl::Status FilterOptions::Validate() const {
   for (const absl::Status& status :
-       {CheckFilterRange("kind", static_cast<int>(kind), 0, 4),
+       {CheckRange("kind", static_cast<int>(kind), 0, 4),
         // A shorter window would not span the frames that a start needs.
-        CheckFilterRange("max_clones", max_clones, 6, 40),
-        CheckFilterRange("max_state_features", max_state_features, 0, 100),
-        CheckFilterRange("pixel_sigma", pixel_sigma, 0.01, 20),
-        CheckFilterRange("extrinsic_sigma_rad", extrinsic_sigma_rad, 0, 0.2),
-        CheckFilterRange("extrinsic_sigma_m", extrinsic_sigma_m, 0, 0.5),
-        CheckFilterRange("time_offset_sigma_s", time_offset_sigma_s, 0, 0.1),
-        CheckFilterRange("max_remembered_keyframes", max_remembered_keyframes,
-                         8, 1e6),
-        CheckFilterRange("max_remembered_landmarks", max_remembered_landmarks,
-                         8, 1e6)}) {
+        CheckRange("max_clones", max_clones, 6, 40),
+        CheckRange("max_state_features", max_state_features, 0, 100),
+        CheckRange("pixel_sigma", pixel_sigma, 0.01, 20),
+        CheckRange("extrinsic_sigma_rad", extrinsic_sigma_rad, 0, 0.2),
+        CheckRange("extrinsic_sigma_m", extrinsic_sigma_m, 0, 0.5),
+        CheckRange("time_offset_sigma_s", time_offset_sigma_s, 0, 0.1),
+        CheckRange("max_remembered_keyframes", max_remembered_keyframes, 8,
+                   1e6),
+        CheckRange("max_remembered_landmarks", max_remembered_landmarks, 8,
+                   1e6)}) {
     PILOTAGE_RETURN_IF_ERROR(status);
   }
   return absl::OkStatus();

@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "geometry/rotation.h"
+#include "sensors/check_range.h"
 #include "sensors/time.h"
 
 namespace pilotage {
@@ -15,13 +16,6 @@ constexpr double kMaxLeverArmM = 20;
 
 // No sensor takes longer to read than a frame lasts at 5 Hz.
 constexpr double kMaxReadoutS = 0.2;
-
-absl::Status CheckRange(const char* name, double value, double low,
-                        double high) {
-  if (value >= low && value <= high) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(
-      name, " is ", value, "; need a value from ", low, " to ", high));
-}
 
 absl::Status ValidateOptics(const RigCamera& camera) {
   absl::Status status =

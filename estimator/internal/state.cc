@@ -60,7 +60,7 @@ StateBlocks::StateBlocks(const Rig& rig, const FilterOptions& options) {
     if (prior.isZero(0)) return;
     const Block block =
         layout.Add(model->name(), static_cast<int>(prior.rows()));
-    calibration.push_back({std::move(model), block, camera});
+    calibration.push_back({std::move(model), block, camera, prior});
   };
   position = layout.Add("position", 3);
   rotation = layout.Add("rotation", 3);

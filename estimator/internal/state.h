@@ -28,7 +28,8 @@ struct StateBlocks {
   struct Part {
     std::unique_ptr<CalibrationState> model;
     Block block;
-    int camera;  // -1 for a part of the IMU.
+    int camera;             // -1 for a part of the IMU.
+    Eigen::MatrixXd prior;  // About the declared rig.
   };
 
   StateBlocks(const Rig& rig, const FilterOptions& options);

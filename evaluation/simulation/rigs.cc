@@ -1,5 +1,6 @@
 #include "evaluation/simulation/rigs.h"
 
+#include "estimator/options.h"
 #include "evaluation/simulation/random.h"
 #include "sensors/lens_modes.h"
 
@@ -30,10 +31,11 @@ Rig SaddleRig() {
 
 Rig DrawRig(const Rig& declared, uint64_t seed) {
   Random random(seed, RandomStream::kRig);
+  const FilterOptions defaults;
   Rig rig = declared;
   for (RigCamera& camera : rig.cameras) {
-    const MountingSigma sigma =
-        camera.mounting_sigma.value_or(MountingSigma{0.005, 0.003});
+    const MountingSigma sigma = camera.mounting_sigma.value_or(MountingSigma{
+        defaults.extrinsic_sigma_m, defaults.extrinsic_sigma_rad});
     Vector6d error;
     error << random.Normals<3>(sigma.metres), random.Normals<3>(sigma.radians);
     camera.imu_from_cam = Perturb(camera.imu_from_cam, error);
